@@ -1,0 +1,255 @@
+//! A deal's record, as the contract keeps it, and the phase that follows from it.
+
+use crate::{
+    AccountId, AgreementId, Balance, Cycle, Digest, Faults, FileStatement, Judge, Party, Payouts, PerParty,
+    Rates, Refusal, Schedule, Terms, Timestamp, Window,
+};
+use alloc::vec::Vec;
+
+/// The most promises that one party may register in a deal.
+pub const MAX_PROMISES: usize = 8;
+
+wire! {
+    /// How far a deal has got.
+    #[derive(Copy, Debug)]
+    #[cfg_attr(feature = "std", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
+    pub enum Status {
+        /// The client has deposited.
+        Open,
+        /// The server has accepted and deposited.
+        Active,
+        /// The server declined, and the client was refunded.
+        Declined,
+        /// The server did not accept in time, and the client was refunded.
+        Lapsed,
+        /// Paid out by the formulas.
+        Settled,
+        /// Paid out as both parties approved.
+        Closed,
+    }
+
+    /// The client's note to itself: the rates, sealed, so that its receipt alone can settle any renewal.
+    #[derive(Debug)]
+    pub struct Memo(pub [u8; 80]);
+
+    /// The demands made before the contract.
+    #[derive(Copy, Debug, Default)]
+    #[cfg_attr(feature = "std", derive(serde::Serialize))]
+    pub struct Demands {
+        /// All of them.
+        pub made: u32,
+        /// Those with no outcome yet.
+        pub open: u32,
+        /// Those answered in full.
+        pub cleared: u32,
+    }
+
+    /// One party's approval of a close by consent.
+    #[derive(Copy, Debug, Default)]
+    pub struct Approval {
+        /// The cycle in which it was given, and with which it lapses. 0 if there is none.
+        pub cycle: u32,
+        /// The client's share of the two deposits.
+        pub to_client: Balance,
+    }
+
+    /// A payout that could not be transferred, and waits to be withdrawn.
+    #[cfg_attr(feature = "std", derive(Debug))]
+    pub struct Credit {
+        /// Whose it is.
+        pub account: AccountId,
+        /// How much.
+        pub amount: Balance,
+    }
+
+    /// A secret amount that a party owes a third party out of its share.
+    #[cfg_attr(feature = "std", derive(Debug))]
+    pub struct Promise {
+        /// The agreement on the amount.
+        pub agreement: AgreementId,
+        /// Who is paid.
+        pub receiver: AccountId,
+        /// Whether the amount has been shown.
+        pub opened: bool,
+        /// Zero until it is opened; after settlement, what was paid.
+        pub amount: Balance,
+    }
+
+    /// Everything that the contract keeps about a deal, but for its pages and promises.
+    ///
+    /// The client pays this item's storage deposit. Apart from credits it has one size throughout, with zeros
+    /// for what is not yet known, so that nobody else pays into it.
+    #[cfg_attr(feature = "std", derive(Debug))]
+    pub struct Deal {
+        /// The public terms.
+        pub terms: Terms,
+        /// The agreement on the price statement.
+        pub price_agreement: AgreementId,
+        /// The hash of the go-ahead.
+        pub go_ahead_hash: Digest,
+        /// Opaque to all but the client.
+        pub memo: Memo,
+        /// How far the deal has got.
+        pub status: Status,
+        /// When the client opened it.
+        pub opened_at: Timestamp,
+        /// When the server accepted it.
+        pub started_at: Timestamp,
+        /// The audit statement, once a dispute before the contract has opened it.
+        pub file: FileStatement,
+        /// The faults found so far.
+        pub faults: Faults,
+        /// Whether the arbiter has reported.
+        pub reported: bool,
+        /// The demands made before the contract.
+        pub demands: Demands,
+        /// Each party's approval of a close by consent.
+        pub approvals: PerParty<Approval>,
+        /// The number of each party's newest page, or 0 if it has none.
+        pub last_page: PerParty<u32>,
+        /// Whether each party has promises in storage.
+        pub has_promises: PerParty<bool>,
+        /// The price statement, once the deal is settled.
+        pub rates: Rates,
+        /// The shares, once the deal has ended.
+        pub payouts: Payouts,
+        /// Payouts that are still owed.
+        pub credits: Vec<Credit>,
+    }
+}
+
+/// What may happen in a deal at one time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// The server may accept or decline.
+    Accepting,
+    /// The accept window has passed: the client can have its refund.
+    Refundable,
+    /// The client may post this cycle's query.
+    Query(Cycle),
+    /// The server may post this cycle's root.
+    Proof(Cycle),
+    /// The cycles are over, but the bubble is not.
+    Quiet,
+    /// The parties may complain.
+    Complaint,
+    /// An answer or the arbiter's report is awaited.
+    Resolution,
+    /// Anyone who has the price statement may settle.
+    Settleable,
+    /// The money is paid out.
+    Ended,
+}
+
+impl Status {
+    /// Whether the money is paid out.
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Status::Open | Status::Active)
+    }
+}
+
+impl Deal {
+    /// A deal that the client has just opened.
+    pub fn new(
+        terms: Terms,
+        price_agreement: AgreementId,
+        go_ahead_hash: Digest,
+        memo: Memo,
+        now: Timestamp,
+    ) -> Self {
+        Deal {
+            terms,
+            price_agreement,
+            go_ahead_hash,
+            memo,
+            status: Status::Open,
+            opened_at: now,
+            started_at: 0,
+            file: FileStatement::default(),
+            faults: Faults::NONE,
+            reported: false,
+            demands: Demands::default(),
+            approvals: PerParty::default(),
+            last_page: PerParty::default(),
+            has_promises: PerParty::default(),
+            rates: Rates::default(),
+            payouts: Payouts::default(),
+            credits: Vec::new(),
+        }
+    }
+
+    /// When the server may accept.
+    pub fn accept_window(&self) -> Window {
+        Window::lasting(self.opened_at, self.terms.windows.accept)
+    }
+
+    /// The windows after acceptance.
+    pub fn schedule(&self) -> Schedule<'_> {
+        Schedule::new(&self.terms, self.started_at)
+    }
+
+    /// The first time at which the deal can be settled, as things stand.
+    pub fn settles_at(&self) -> Timestamp {
+        let schedule = self.schedule();
+        match self.terms.judge {
+            Judge::Contract if self.demands.open > 0 => schedule.answer(self.demands.made).end,
+            Judge::Arbiter(_) if !self.reported => schedule.report().end,
+            _ => schedule.complaint().end,
+        }
+    }
+
+    /// The phase at `now`, and when time alone ends it.
+    pub fn phase(&self, now: Timestamp) -> (Phase, Option<Timestamp>) {
+        let schedule = self.schedule();
+        let cycle = schedule.cycle_at(now);
+        let in_cycles = cycle.0 <= self.terms.cycles;
+        let (phase, end) = match self.status {
+            Status::Open if now < self.accept_window().end => (Phase::Accepting, self.accept_window().end),
+            Status::Open => return (Phase::Refundable, None),
+            Status::Active if in_cycles && now < schedule.query(cycle).end => {
+                (Phase::Query(cycle), schedule.query(cycle).end)
+            }
+            Status::Active if in_cycles => (Phase::Proof(cycle), schedule.proof(cycle).end),
+            Status::Active if now < schedule.bubble().end => (Phase::Quiet, schedule.bubble().end),
+            Status::Active if now < schedule.complaint().end => (Phase::Complaint, schedule.complaint().end),
+            Status::Active if now < self.settles_at() => (Phase::Resolution, self.settles_at()),
+            Status::Active => return (Phase::Settleable, None),
+            _ => return (Phase::Ended, None),
+        };
+        (phase, Some(end))
+    }
+
+    /// The faults to settle on: a demand that is still open counts against the server.
+    pub fn final_faults(&self) -> Faults {
+        Faults { server: self.faults.server.saturating_add(self.demands.open), ..self.faults }
+    }
+
+    /// The demand fees that go to `party`: the server's where it cleared itself, otherwise the client's.
+    pub fn demand_fees(&self, party: Party) -> Result<Balance, Refusal> {
+        let count = match party {
+            Party::Client => self.demands.made.saturating_sub(self.demands.cleared),
+            Party::Server => self.demands.cleared,
+        };
+        self.terms.demand_fee.checked_mul(count.into()).ok_or(Refusal::Overflow)
+    }
+
+    /// The split that `party` approves at `now`, as the client's share.
+    pub fn approved_split(&self, party: Party, now: Timestamp) -> Option<Balance> {
+        let (Approval { cycle, to_client }, schedule) = (self.approvals[party], self.schedule());
+        let stands =
+            self.status == Status::Active && now < schedule.bubble().end && cycle == schedule.cycle_at(now).0;
+        stands.then_some(to_client)
+    }
+
+    /// Whether `party` has pages or promises in storage.
+    pub fn has_items(&self, party: Party) -> bool {
+        self.last_page[party] != 0 || self.has_promises[party]
+    }
+
+    /// Whether nothing but the record is left, and nothing is owed.
+    pub fn is_removable(&self) -> bool {
+        self.status.has_ended()
+            && self.credits.is_empty()
+            && !Party::BOTH.iter().any(|&party| self.has_items(party))
+    }
+}

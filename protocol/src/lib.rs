@@ -1,0 +1,57 @@
+//! The rules of recurring contingent service payment, with no I/O and no clock.
+//!
+//! The contracts and the agents both call this crate, so a client's check and the contract's verdict
+//! cannot drift apart. Without the `std` feature it is `no_std`.
+//!
+//! ```
+//! use rcsp_protocol::{merkle, Sha2};
+//!
+//! let leaves: Vec<_> = (0..5).map(|i| merkle::leaf::<Sha2>(b"a block", i)).collect();
+//! let tree = merkle::Tree::new::<Sha2>(leaves.clone());
+//! assert_eq!(merkle::root_from_path::<Sha2>(leaves[3], 3, 5, &tree.path(3)), Some(tree.root()));
+//! ```
+#![cfg_attr(not(feature = "std"), no_std)]
+#![warn(missing_docs)]
+#![cfg_attr(not(test), warn(clippy::arithmetic_side_effects))]
+
+extern crate alloc;
+
+/// Gives each type the encoding in which it travels to and from the contracts.
+macro_rules! wire {
+    ($($item:item)*) => {$(
+        #[derive(Clone, PartialEq, Eq, scale::Encode, scale::Decode)]
+        #[cfg_attr(feature = "std", derive(scale_info::TypeInfo))]
+        $item
+    )*};
+}
+
+mod agreement;
+pub mod board;
+mod deal;
+mod error;
+mod hash;
+mod ids;
+pub mod merkle;
+mod payout;
+pub mod piece;
+mod schedule;
+mod seal;
+mod statement;
+mod terms;
+#[cfg(feature = "std")]
+pub mod text;
+pub mod verdict;
+
+pub use agreement::{Agreement, Opening, SapError};
+pub use deal::{Approval, Credit, Deal, Demands, Memo, Phase, Promise, Status, MAX_PROMISES};
+pub use error::Refusal;
+#[cfg(feature = "std")]
+pub use hash::Sha2;
+pub use hash::{Digest, Sha256};
+pub use ids::{AccountId, AgreementId, Balance, BlockIndex, Cycle, DealId, Party, PerParty, PieceIndex};
+pub use payout::{pay_promises, Faults, Payouts};
+pub use schedule::{Millis, Schedule, Timestamp, Window};
+pub use seal::{Purpose, SealingKey, TAG_LEN};
+pub use statement::{AuditStatement, FileStatement, GoAhead, PromiseStatement, Statement};
+pub use terms::{Delivery, Judge, Rates, Shape, Terms, Windows};
+pub use terms::{MAX_CYCLES, MAX_PAYLOAD, MAX_PIECES, MAX_RESPONSE_BYTES, MAX_WINDOW};
