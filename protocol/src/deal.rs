@@ -246,6 +246,17 @@ impl Deal {
         self.last_page[party] != 0 || self.has_promises[party]
     }
 
+    /// Whether a `clear` by `party` would remove anything.
+    pub fn can_clear(&self, party: Party) -> bool {
+        self.status.has_ended() && (self.has_items(party) || party == Party::Client && self.is_removable())
+    }
+
+    /// What the deal still owes `account`.
+    pub fn credit(&self, account: AccountId) -> Balance {
+        let owed = self.credits.iter().filter(|credit| credit.account == account);
+        owed.fold(0, |sum, credit| sum.saturating_add(credit.amount))
+    }
+
     /// Whether nothing but the record is left, and nothing is owed.
     pub fn is_removable(&self) -> bool {
         self.status.has_ended()

@@ -55,7 +55,7 @@ impl Payouts {
     /// The shares at settlement. They add up to the deposits, whatever `rates` the two parties agreed on.
     pub fn at_settlement(terms: &Terms, rates: Rates, faults: Faults) -> Result<Payouts, Refusal> {
         faults.ensure_possible(terms.cycles)?;
-        let rates = rates.zip_with(terms.maxima, Balance::min);
+        let rates = rates.capped_at(terms.maxima);
         let (client, server) = (terms.deposit(Party::Client)?, terms.deposit(Party::Server)?);
         let times = |amount: Balance, count: u32| amount.checked_mul(count.into());
         let shares = || {

@@ -90,6 +90,13 @@ impl FileStatement {
     }
 }
 
+impl PromiseStatement {
+    /// What `opening` promises out of `deal`: nothing if it is ill-formed or names another deal.
+    pub fn amount_in(deal: DealId, opening: &Opening) -> Balance {
+        Self::from_opening(opening).filter(|promise| promise.deal == deal).map_or(0, |promise| promise.amount)
+    }
+}
+
 impl GoAhead {
     /// The hash that stands in the deal.
     pub fn hash<H: Sha256>(&self) -> Digest {

@@ -112,6 +112,11 @@ wire! {
 }
 
 impl Rates {
+    /// These rates as the contract counts them: none above its public maximum.
+    pub fn capped_at(self, maxima: Rates) -> Rates {
+        self.zip_with(maxima, Balance::min)
+    }
+
     /// Each amount combined with its counterpart in `other`.
     pub fn zip_with(self, other: Rates, combine: fn(Balance, Balance) -> Balance) -> Rates {
         Rates {
