@@ -15,7 +15,9 @@ pub const MAX_COLUMNS: usize = 1920;
 /// The most rows of a matrix.
 pub const MAX_ROWS: usize = 16_384;
 
-const _: () = assert!(MAX_ROWS <= u16::MAX as usize && MAX_COLUMNS <= u16::MAX as usize);
+// Shapes travel as two `u16`.
+const _: () = assert!(MAX_ROWS <= u16::MAX as usize);
+const _: () = assert!(MAX_COLUMNS <= u16::MAX as usize);
 
 /// Numbers of rows and columns within the limits, on which every bound against overflow rests.
 #[derive(Clone, Copy, PartialEq, Eq)]
