@@ -1,0 +1,102 @@
+//! Every message of the two contracts, as a [`Call`]. The contracts' own documentation gives the rules.
+
+use crate::{deployment::blake2_256, Call, Contracts};
+use rcsp_protocol::{
+    piece::PieceProof, AccountId, AgreementId, Balance, Cycle, DealId, Digest, Faults, GoAhead, Memo,
+    Opening, Party, Shape, Terms, MAX_PAYLOAD,
+};
+use scale::Encode;
+
+/// The selector that ink! gives the message `name`, then its arguments.
+pub(crate) fn input(name: &str, arguments: impl Encode) -> Vec<u8> {
+    let mut input = blake2_256(name.as_bytes())[..4].to_vec();
+    arguments.encode_to(&mut input);
+    input
+}
+
+impl Call {
+    /// The message `name` of any ink! contract.
+    pub fn new(contract: AccountId, name: &'static str, arguments: impl Encode) -> Call {
+        Call { contract, name, input: input(name, arguments), value: 0 }
+    }
+
+    /// The same call, with money.
+    pub fn paying(self, value: Balance) -> Call {
+        Call { value, ..self }
+    }
+
+    /// How many pieces one `publish` carries.
+    pub fn pieces_per_publish(shape: &Shape) -> usize {
+        (MAX_PAYLOAD / shape.piece_len.max(1)).max(1) as usize
+    }
+
+    /// How many pieces, each with its path, one `answer` carries.
+    pub fn pieces_per_answer(shape: &Shape) -> usize {
+        const INDEX_AND_LENGTHS: usize = 8;
+        let path = rcsp_protocol::merkle::siblings(0, shape.pieces.into()).count() * size_of::<Digest>();
+        (MAX_PAYLOAD as usize / (shape.piece_len as usize + path + INDEX_AND_LENGTHS)).max(1)
+    }
+}
+
+impl std::fmt::Debug for Call {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}({} bytes)", self.name, self.input.len())
+    }
+}
+
+macro_rules! messages {
+    ($contract:ident: $($(#[doc = $doc:literal])* $name:ident($($argument:ident: $type:ty),*);)*) => {$(
+        $(#[doc = $doc])*
+        pub fn $name(&self, $($argument: $type),*) -> Call {
+            Call::new(self.$contract(), stringify!($name), ($($argument,)*))
+        }
+    )*};
+}
+
+impl Contracts {
+    messages! { sap_address:
+        /// Commits to a statement.
+        propose(counterparty: AccountId, commitment: Digest);
+        /// Posts the counterparty's commitment.
+        agree(id: AgreementId, commitment: Digest);
+    }
+
+    messages! { address:
+        /// Opens a deal. It must pay the client's deposit.
+        open(id: DealId, price_agreement: AgreementId, terms: &Terms, go_ahead_hash: Digest, memo: &Memo);
+        /// Accepts a deal. It must pay the server's deposit.
+        accept(id: DealId, go_ahead: &GoAhead);
+        /// Declines a deal.
+        decline(id: DealId);
+        /// Refunds a deal that was not accepted in time.
+        refund(id: DealId);
+        /// Posts a sealed query.
+        query(id: DealId, cycle: Cycle, query: &[u8]);
+        /// Posts a response root.
+        respond(id: DealId, cycle: Cycle, root: Digest);
+        /// Publishes sealed pieces as an event.
+        publish(id: DealId, cycle: Cycle, first: u32, pieces: &[u8]);
+        /// Complains to the contract.
+        complain(id: DealId, cycle: Cycle, audit: &Opening, proof: Option<&PieceProof>);
+        /// Demands a cycle's pieces. It must pay the demand fee.
+        demand(id: DealId, cycle: Cycle, audit: &Opening);
+        /// Sends the next pieces of a demanded cycle.
+        answer(id: DealId, cycle: Cycle, pieces: &[PieceProof]);
+        /// Posts the arbiter's report.
+        report(id: DealId, faults: Faults);
+        /// Registers a promise.
+        promise(id: DealId, agreement: AgreementId);
+        /// Opens a promise.
+        open_promise(id: DealId, party: Party, agreement: AgreementId, opening: &Opening);
+        /// Approves a close by consent.
+        approve_close(id: DealId, cycle: Cycle, to_client: Balance);
+        /// Withdraws that approval.
+        withdraw_approval(id: DealId);
+        /// Pays the deal out.
+        settle(id: DealId, price: &Opening);
+        /// Pays an account its credits.
+        withdraw(id: DealId, account: AccountId);
+        /// Clears the caller's storage.
+        clear(id: DealId);
+    }
+}

@@ -1,0 +1,80 @@
+//! Where the contracts are: addresses that the agent derives itself, as the pallet does.
+//!
+//! The code hash at an address would not do. Real code can sit on a false SAP, or on storage that other code planted.
+
+use crate::{calls::input, Error, Result};
+use blake2::{digest::consts::U32, Blake2b, Digest as _};
+use rcsp_protocol::{text::parse_hex, AccountId, Digest};
+use scale::Encode;
+use std::{fmt, str::FromStr, sync::LazyLock};
+
+/// The released SAP contract.
+pub const SAP_WASM: &[u8] = include_bytes!("../contracts/sap.wasm");
+/// The released escrow contract.
+pub const RCPORP_WASM: &[u8] = include_bytes!("../contracts/rcporp.wasm");
+
+static CODE_HASHES: LazyLock<[Digest; 2]> = LazyLock::new(|| [SAP_WASM, RCPORP_WASM].map(blake2_256));
+
+pub(crate) fn blake2_256(bytes: &[u8]) -> Digest {
+    Blake2b::<U32>::digest(bytes).into()
+}
+
+/// One deployment of both contracts, written `DEPLOYER:0xSALT`.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Deployment {
+    /// The account that instantiated both.
+    pub deployer: AccountId,
+    /// The salt of both.
+    pub salt: Vec<u8>,
+}
+
+impl Deployment {
+    /// The address of the SAP contract.
+    pub fn sap(&self) -> AccountId {
+        self.address(CODE_HASHES[0], &Self::sap_constructor())
+    }
+
+    /// The address of the escrow contract.
+    pub fn rcporp(&self) -> AccountId {
+        self.address(CODE_HASHES[1], &self.rcporp_constructor())
+    }
+
+    pub(crate) fn sap_constructor() -> Vec<u8> {
+        input("new", ())
+    }
+
+    pub(crate) fn rcporp_constructor(&self) -> Vec<u8> {
+        input("new", self.sap())
+    }
+
+    fn address(&self, code_hash: Digest, constructor: &[u8]) -> AccountId {
+        AccountId(blake2_256(
+            &(b"contract_addr_v1", self.deployer, code_hash, constructor, &self.salt).encode(),
+        ))
+    }
+}
+
+impl fmt::Display for Deployment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:0x{}", self.deployer, hex::encode(&self.salt))
+    }
+}
+
+impl FromStr for Deployment {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let invalid = |why: &dyn fmt::Display| {
+            Error::Invalid(format!(
+                "a deployment is written DEPLOYER:0xSALT, as `rcsp deploy` prints it: {why}"
+            ))
+        };
+        let (deployer, salt) = text.split_once(':').ok_or_else(|| invalid(&"the colon is missing"))?;
+        Ok(Deployment {
+            deployer: deployer.parse().map_err(|error| invalid(&error))?,
+            salt: parse_hex(salt).ok_or_else(|| invalid(&"the salt is not hexadecimal"))?,
+        })
+    }
+}
+
+rcsp_protocol::as_text!(Deployment);

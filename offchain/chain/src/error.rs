@@ -1,0 +1,62 @@
+//! What can go wrong between an agent and a chain.
+
+use rcsp_protocol::{AccountId, Refusal, SapError};
+
+/// The result of a chain operation.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a chain operation failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Error {
+    /// The escrow contract refused a dry run. Nothing was sent.
+    #[error("the contract refused `{call}` with {reason}")]
+    Refused { call: &'static str, reason: Refusal },
+    /// The SAP contract refused a dry run. Nothing was sent.
+    #[error("the SAP contract refused `{call}` with {reason:?}")]
+    SapRefused { call: &'static str, reason: SapError },
+    /// A dry run reverted with these bytes. [`Contracts`](crate::Contracts) turns it into a refusal by name.
+    #[error("the contract reverted with 0x{}", hex::encode(.0))]
+    Reverted(Vec<u8>),
+    /// The runtime refused or failed a transaction.
+    #[error("the chain failed the transaction: {0}")]
+    Failed(String),
+    #[error("account {0} cannot pay for the transaction; fund it")]
+    CannotPay(AccountId),
+    /// The transaction may yet land, so read the state before sending it again.
+    #[error("the transaction was not seen in a finalized block: {0}")]
+    Unconfirmed(String),
+    #[error("the node is not available: {0}")]
+    Unavailable(String),
+    #[error("the node has pruned block {0}; an archive node still has it")]
+    Pruned(u32),
+    #[error("the node is of another chain: its genesis hash is 0x{}, not 0x{}", hex::encode(.found), hex::encode(.expected))]
+    WrongChain { expected: [u8; 32], found: [u8; 32] },
+    #[error("this chain cannot run rcsp: {0}")]
+    Unsupported(String),
+    #[error(
+        "the released contracts are not at {0}; check the node and the deployment, and whether the chain was reset"
+    )]
+    NoContract(AccountId),
+    #[error("the chain sent {0} that cannot be decoded")]
+    Undecodable(&'static str),
+    /// A key, an amount or a deployment, as a person typed it.
+    #[error("{0}")]
+    Invalid(String),
+}
+
+impl Error {
+    /// What it means that the runtime failed a dry run of `caller`'s with the error `name`.
+    pub(crate) fn of_dispatch(name: &str, caller: AccountId, contract: Option<AccountId>) -> Error {
+        match (name, contract) {
+            ("ContractNotFound", Some(contract)) => Error::NoContract(contract),
+            // A dry run sets no deposit limit, so the limit is what the caller can spare.
+            ("StorageDepositLimitExhausted" | "StorageDepositNotEnoughFunds", _) => Error::CannotPay(caller),
+            ("TransferFailed" | "FundsUnavailable" | "NotExpendable" | "Frozen", _) => {
+                Error::CannotPay(caller)
+            }
+            _ => Error::Failed(name.to_owned()),
+        }
+    }
+}
