@@ -43,11 +43,19 @@ impl Case {
 
     pub fn standing(&self) -> Standing<Seed> {
         let root = self.response.map(|slot| slot.root);
-        Standing::of(Some(&self.query.query), root, |query| piece::unseal_query(&self.deal.file, self.cycle, query))
+        Standing::of(Some(&self.query.query), root, |query| {
+            piece::unseal_query(&self.deal.file, self.cycle, query)
+        })
     }
 
     pub fn audit(&self, seed: Seed, response_root: Digest) -> Audit<'_> {
-        Audit { file: &self.deal.file, cycle: self.cycle, seed, response_root, pieces: self.deal.terms.shape.pieces }
+        Audit {
+            file: &self.deal.file,
+            cycle: self.cycle,
+            seed,
+            response_root,
+            pieces: self.deal.terms.shape.pieces,
+        }
     }
 
     /// Moves the dispute on, keeps the record's counters in step with it, and stores both.

@@ -6,7 +6,8 @@ use ink::env::{
     DefaultEnvironment as Env,
 };
 use rcsp_protocol::{
-    AccountId, Agreement, AgreementId, Balance, Credit, Deal, DealId, Opening, Party, Refusal, Status, Timestamp,
+    AccountId, Agreement, AgreementId, Balance, Credit, Deal, DealId, Opening, Party, Refusal, Status,
+    Timestamp,
 };
 
 pub fn caller() -> AccountId {
@@ -72,13 +73,16 @@ impl Sap {
         Refusal::BadAgreement.unless(deal.price_agreement != id.into())?;
         for agreement in [id.into(), deal.price_agreement] {
             let agreement = self.proposed_by(agreement, deal.terms.client)?;
-            Refusal::BadAgreement.unless(agreement.counterparty == deal.terms.server && agreement.agreed == agreed)?;
+            Refusal::BadAgreement
+                .unless(agreement.counterparty == deal.terms.server && agreement.agreed == agreed)?;
         }
         Ok(())
     }
 
     pub fn ensure_opens(&self, id: AgreementId, opening: &Opening) -> Result<(), Refusal> {
-        let input = ExecutionInput::new(Selector::new(ink::selector_bytes!("verify"))).push_arg(id).push_arg(opening);
-        Refusal::WrongOpening.unless(build_call::<Env>().call(self.0).exec_input(input).returns::<bool>().invoke())
+        let input =
+            ExecutionInput::new(Selector::new(ink::selector_bytes!("verify"))).push_arg(id).push_arg(opening);
+        Refusal::WrongOpening
+            .unless(build_call::<Env>().call(self.0).exec_input(input).returns::<bool>().invoke())
     }
 }

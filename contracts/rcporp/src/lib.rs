@@ -2,6 +2,7 @@
 //!
 //! The rules are in `rcsp_protocol`; this is storage, access control and transfers around them.
 #![cfg_attr(not(feature = "std"), no_std, no_main)]
+#![allow(unsafe_code, reason = "ink! exports the entry points with `no_mangle`")]
 
 mod dispute;
 mod events;
@@ -22,8 +23,9 @@ mod rcporp {
         board::{Dispute, QuerySlot, RootSlot},
         pay_promises,
         piece::{Finding, PieceProof},
-        AgreementId, Approval, Cycle, Deal, DealId, Delivery, Digest, Faults, GoAhead, Judge, Memo, Opening, Party,
-        Payouts, Promise, PromiseStatement, Rates, Refusal, Statement, Status, Terms, MAX_PAYLOAD, MAX_PROMISES,
+        AgreementId, Approval, Cycle, Deal, DealId, Delivery, Digest, Faults, GoAhead, Judge, Memo, Opening,
+        Party, Payouts, Promise, PromiseStatement, Rates, Refusal, Statement, Status, Terms, MAX_PAYLOAD,
+        MAX_PROMISES,
     };
 
     type Result<T> = core::result::Result<T, Refusal>;
@@ -128,11 +130,13 @@ mod rcporp {
             ensure_caller(deal.terms.server)?;
             Refusal::WrongDelivery.unless(deal.terms.delivery == Delivery::Chain)?;
             deal.schedule().proof(cycle).ensure_contains(now())?;
-            let mut slot: RootSlot = self.ledger.slot(id, &deal, Party::Server, cycle).ok_or(Refusal::NoRoot)?;
+            let mut slot: RootSlot =
+                self.ledger.slot(id, &deal, Party::Server, cycle).ok_or(Refusal::NoRoot)?;
             Refusal::OutOfOrder.unless(first == slot.published)?;
             let (shape, len) = (deal.terms.shape, u32::try_from(pieces.len()).unwrap_or(u32::MAX));
             slot.published = first.saturating_add(len.checked_div(shape.piece_len).unwrap_or(0));
-            let whole_pieces = (1..=MAX_PAYLOAD).contains(&len) && len.checked_rem(shape.piece_len) == Some(0);
+            let whole_pieces =
+                (1..=MAX_PAYLOAD).contains(&len) && len.checked_rem(shape.piece_len) == Some(0);
             Refusal::WrongLength.unless(whole_pieces && slot.published <= shape.pieces)?;
             slot.last_block = self.env().block_number();
             if first == 0 {
@@ -255,11 +259,18 @@ mod rcporp {
         ///
         /// One that stays unopened, is ill-formed or names another deal counts as zero.
         #[ink(message)]
-        pub fn open_promise(&mut self, id: DealId, party: Party, agreement: AgreementId, opening: Opening) -> Result<()> {
+        pub fn open_promise(
+            &mut self,
+            id: DealId,
+            party: Party,
+            agreement: AgreementId,
+            opening: Opening,
+        ) -> Result<()> {
             let deal = self.ledger.deal_in(id, Status::Active)?;
             deal.schedule().complaint().ensure_contains(now())?;
             let mut promises = self.ledger.promises(id, party);
-            let promise = promises.iter_mut().find(|p| p.agreement == agreement).ok_or(Refusal::UnknownPromise)?;
+            let promise =
+                promises.iter_mut().find(|p| p.agreement == agreement).ok_or(Refusal::UnknownPromise)?;
             Refusal::AlreadyOpened.unless(!promise.opened)?;
             Sap(self.sap).ensure_opens(agreement, &opening)?;
             let amount = PromiseStatement::amount_in(id, &opening);
@@ -369,7 +380,10 @@ mod rcporp {
         pub fn cycle(&self, id: DealId, cycle: Cycle) -> Result<(Option<QuerySlot>, Option<RootSlot>)> {
             let deal = self.ledger.deal(id)?;
             deal.terms.ensure_cycle(cycle)?;
-            Ok((self.ledger.slot(id, &deal, Party::Client, cycle), self.ledger.slot(id, &deal, Party::Server, cycle)))
+            Ok((
+                self.ledger.slot(id, &deal, Party::Client, cycle),
+                self.ledger.slot(id, &deal, Party::Server, cycle),
+            ))
         }
 
         /// The promises of `party`, in the order in which they are paid.
@@ -387,7 +401,10 @@ mod rcporp {
         fn pay_out(&mut self, id: DealId, mut deal: Deal, status: Status) -> Result<()> {
             for party in Party::BOTH {
                 let mut promises = self.ledger.promises(id, party);
-                let rest = pay_promises(deal.payouts.of(party), promises.iter_mut().map(|promise| &mut promise.amount));
+                let rest = pay_promises(
+                    deal.payouts.of(party),
+                    promises.iter_mut().map(|promise| &mut promise.amount),
+                );
                 promises.iter().for_each(|promise| pay(id, &mut deal, promise.receiver, promise.amount));
                 if !promises.is_empty() {
                     self.ledger.save_promises(id, party, promises);

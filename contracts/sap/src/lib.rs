@@ -1,5 +1,6 @@
 //! The Statement Agreement Protocol: two accounts agree on a statement that stays secret until one shows it.
 #![cfg_attr(not(feature = "std"), no_std, no_main)]
+#![allow(unsafe_code, reason = "ink! exports the entry points with `no_mangle`")]
 
 #[ink::contract]
 mod sap {
@@ -40,13 +41,21 @@ mod sap {
 
         /// Commits the caller to a statement that only `counterparty` can agree to, and returns the agreement's id.
         #[ink(message)]
-        pub fn propose(&mut self, counterparty: AccountId, commitment: Digest) -> Result<AgreementId, SapError> {
+        pub fn propose(
+            &mut self,
+            counterparty: AccountId,
+            commitment: Digest,
+        ) -> Result<AgreementId, SapError> {
             let proposer = self.env().caller();
             if proposer == counterparty {
                 return Err(SapError::SameParty);
             }
-            let agreement =
-                Agreement { proposer: account(proposer), counterparty: account(counterparty), commitment, agreed: false };
+            let agreement = Agreement {
+                proposer: account(proposer),
+                counterparty: account(counterparty),
+                commitment,
+                agreed: false,
+            };
             let id = AgreementId::of::<Host>(agreement.proposer, agreement.counterparty, &commitment);
             if self.agreements.contains(id) {
                 return Err(SapError::AlreadyProposed);
