@@ -1,0 +1,54 @@
+//! Small file-system helpers.
+
+use crate::error::{Context, Error, Result};
+use crate::layout::PLAIN_LEN;
+use rustix::fs::OFlags;
+use std::fs::{File, Metadata};
+use std::os::unix::fs::OpenOptionsExt;
+use std::{io, ops::Range, path::Path};
+
+/// What is at a path that the user named.
+pub(crate) fn inspect(path: &Path) -> Result<Metadata> {
+    match path.metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Error::NotFound { path: path.into() }),
+        found => found.doing("open", path),
+    }
+}
+
+/// Opens a file for reading, without hanging if it turns out to be a pipe.
+pub(crate) fn open(path: &Path) -> io::Result<File> {
+    File::options().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)
+}
+
+/// Makes a folder's entries durable.
+pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
+    File::open(path)?.sync_all()
+}
+
+/// Makes the name `path` durable.
+pub(crate) fn sync_name(path: &Path) -> Result<()> {
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    sync_folder(folder).doing("sync", folder)
+}
+
+/// Asks the system to start reading these blocks of a plaintext file. Only a hint.
+pub(crate) fn prefetch(file: &File, run: &Range<u64>) {
+    let [offset, len] = [run.start, run.end - run.start].map(|blocks| blocks * PLAIN_LEN as u64);
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(file, offset, std::num::NonZeroU64::new(len), rustix::fs::Advice::WillNeed);
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, offset, len);
+}
+
+/// Turns the system's read-ahead off or on. Between rows it would fetch what is evicted before its turn.
+pub(crate) fn read_ahead(file: &File, on: bool) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(
+        file,
+        0,
+        None,
+        if on { rustix::fs::Advice::Normal } else { rustix::fs::Advice::Random },
+    );
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, on);
+}

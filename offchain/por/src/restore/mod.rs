@@ -1,0 +1,187 @@
+//! Getting a file back.
+
+mod losses;
+mod partial;
+mod repair;
+
+use crate::key::{tags, Keys, Tag};
+use crate::layout::{file_bytes, PLAIN_LEN, SEGMENT_BLOCKS};
+use crate::{workers, Error, FileInfo, FileKey, Layout, Progress, Result, Source};
+use losses::{Losses, Lost};
+use partial::Partial;
+use rcsp_protocol::piece::BLOCK_LEN;
+use std::io::ErrorKind;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+/// The blocks decrypted and written at once: few enough to stay in the cache.
+const CHUNK_BLOCKS: usize = 256;
+
+/// How a [`restore`] went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Restored {
+    /// The blocks of the file that were rebuilt from parity. Lost padding and lost parity need no repair.
+    pub repaired_blocks: u64,
+}
+
+/// Writes the original file to `out`, which must not exist, readable by its owner alone.
+///
+/// It fetches only the segments with the file's data, and if a block of that is lost, all the parity. It
+/// works in `<out>.partial` and `<out>.partial.journal`. After [`Error::Interrupted`], a full disk or a crash,
+/// another call checks what they hold and fetches only the rest. [`Error::BeyondRepair`] and
+/// [`Error::WrongKey`] leave no files.
+pub fn restore(
+    source: &dyn Source,
+    key: &FileKey,
+    info: &FileInfo,
+    out: &Path,
+    progress: Progress,
+) -> Result<Restored> {
+    let layout = Layout::for_file(info.len).ok().filter(|layout| layout.blocks() == info.blocks);
+    let layout = layout.ok_or(Error::InconsistentInfo { len: info.len, blocks: info.blocks })?;
+    let keys = key.for_len(info.len);
+    let partial = Partial::open(out)?;
+    let download =
+        Download { source, keys: &keys, info, layout, partial: &partial, progress, seen: Seen::default() };
+    match download.run() {
+        Ok(restored) => partial.finish(info.len, out).map(|()| restored),
+        Err(error @ (Error::BeyondRepair { .. } | Error::WrongKey)) => {
+            partial.discard();
+            Err(error)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+struct Download<'a> {
+    source: &'a dyn Source,
+    keys: &'a Keys,
+    info: &'a FileInfo,
+    layout: Layout,
+    partial: &'a Partial,
+    progress: Progress<'a>,
+    seen: Seen,
+}
+
+/// What the segments so far have shown.
+#[derive(Default)]
+struct Seen {
+    /// Some block could be ciphertext: it is there, and was not wiped.
+    ciphertext: AtomicBool,
+    authentic: AtomicBool,
+    lost: AtomicU64,
+    /// The lost blocks that hold part of the file.
+    lost_content: AtomicU64,
+}
+
+impl Download<'_> {
+    fn run(&self) -> Result<Restored> {
+        let (layout, seen) = (self.layout, &self.seen);
+        let data_segments = layout.data_blocks().div_ceil(SEGMENT_BLOCKS) as u32;
+        let mut lost = workers::map_segments(0..data_segments, |segment| self.obtain(segment))?;
+        let repaired_blocks = seen.lost_content.load(Relaxed);
+        if repaired_blocks > 0 {
+            // All of it: fetching only what a stripe needs would tell the server which blocks belong together.
+            lost.extend(workers::map_segments(data_segments..layout.segments(), |segment| {
+                self.obtain(segment)
+            })?);
+        }
+        if !seen.authentic.load(Relaxed) {
+            return Err(if seen.ciphertext.load(Relaxed) { Error::WrongKey } else { self.beyond_repair() });
+        }
+        if repaired_blocks > 0 {
+            let losses = Losses::new(lost, self.content_blocks()..layout.data_blocks());
+            let plan = repair::Plan::new(self.keys, layout, losses).ok_or_else(|| self.beyond_repair())?;
+            plan.carry_out(self.partial)?;
+        }
+        Ok(Restored { repaired_blocks })
+    }
+
+    fn content_blocks(&self) -> u64 {
+        self.info.len.div_ceil(PLAIN_LEN as u64)
+    }
+
+    fn beyond_repair(&self) -> Error {
+        Error::BeyondRepair { lost_blocks: self.seen.lost.load(Relaxed), blocks: self.layout.blocks() }
+    }
+
+    /// Sees to it that the partial file has a segment's authentic blocks, and says which are lost.
+    fn obtain(&self, segment: u32) -> Result<Lost> {
+        let lost = match self.recheck(segment)? {
+            Some(lost) => lost,
+            None => self.fetch(segment)?,
+        };
+        let (blocks, seen) = (self.layout.segment_blocks(segment), &self.seen);
+        let count = lost.iter().count();
+        let content = lost.iter().filter(|&at| blocks.start + (at as u64) < self.content_blocks()).count();
+        seen.authentic.fetch_or(count < self.layout.blocks_in(segment), Relaxed);
+        seen.lost.fetch_add(count as u64, Relaxed);
+        seen.lost_content.fetch_add(content as u64, Relaxed);
+        (self.progress)(file_bytes(self.info.len, &blocks));
+
+        // More is lost than there is parity, and the key is right: the rest is not worth fetching.
+        let parity = self.layout.blocks() - self.layout.data_blocks();
+        if seen.lost_content.load(Relaxed) > parity && seen.authentic.load(Relaxed) {
+            return Err(self.beyond_repair());
+        }
+        Ok(lost)
+    }
+
+    fn fetch(&self, segment: u32) -> Result<Lost> {
+        let mut bytes = match self.source.segment(segment) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
+            fetched => fetched.map_err(|cause| Error::Interrupted { segment, cause })?,
+        };
+        let blocks = self.layout.segment_blocks(segment);
+        let present = self.layout.blocks_in(segment).min(bytes.len() / BLOCK_LEN);
+        let mut lost: Lost = (present..self.layout.blocks_in(segment)).collect();
+        let mut good_tags = Vec::with_capacity(present);
+
+        for (chunk, bytes) in bytes[..present * BLOCK_LEN].chunks_mut(CHUNK_BLOCKS * BLOCK_LEN).enumerate() {
+            let (first, tags) = (chunk * CHUNK_BLOCKS, tags(bytes).copied().collect::<Vec<_>>());
+            self.seen.ciphertext.fetch_or(tags.iter().any(|tag| *tag != Tag::default()), Relaxed);
+            for (at, tag) in tags.iter().enumerate() {
+                // Each plaintext moves down over the tags before it, so that they end up side by side.
+                let window = &mut bytes[at * PLAIN_LEN..at * BLOCK_LEN + PLAIN_LEN];
+                if self.keys.open(blocks.start + (first + at) as u64, *tag, window) {
+                    good_tags.push(*tag);
+                } else {
+                    window[..PLAIN_LEN].fill(0);
+                    lost.insert(first + at);
+                }
+            }
+            self.partial.write(blocks.start + first as u64, &bytes[..tags.len() * PLAIN_LEN])?;
+        }
+        // A segment with nothing authentic is not finished: it may be there, or the key right, next time.
+        if !good_tags.is_empty() {
+            self.partial.record(segment, &lost, &self.seal_record(segment, &lost, &good_tags))?;
+        }
+        Ok(lost)
+    }
+
+    /// The lost blocks of a segment that an earlier call finished, if its plaintext still gives the same tags.
+    fn recheck(&self, segment: u32) -> Result<Option<Lost>> {
+        let Some((lost, seal)) = self.partial.recorded(segment)? else { return Ok(None) };
+        let blocks = self.layout.segment_blocks(segment);
+        let mut plain = vec![0; CHUNK_BLOCKS * PLAIN_LEN];
+        let mut good_tags = Vec::new();
+        for first in blocks.clone().step_by(CHUNK_BLOCKS) {
+            self.partial.read(first, &mut plain)?;
+            let kept = (first..blocks.end).zip(plain.chunks_exact_mut(PLAIN_LEN));
+            let kept = kept.filter(|(position, _)| !lost.contains((position - blocks.start) as usize));
+            good_tags.extend(kept.map(|(position, block)| self.keys.seal_in_place(position, block)));
+        }
+        Ok((self.seal_record(segment, &lost, &good_tags) == seal).then_some(lost))
+    }
+
+    fn seal_record(&self, segment: u32, lost: &Lost, good_tags: &[Tag]) -> partial::Seal {
+        let mut mac = ring::hmac::Context::with_key(&self.keys.journal);
+        for part in [&self.info.root[..], &segment.to_le_bytes(), &lost.to_bytes(), good_tags.as_flattened()]
+        {
+            mac.update(part);
+        }
+        let mut seal = partial::Seal::default();
+        seal.copy_from_slice(mac.sign().as_ref());
+        seal
+    }
+}
