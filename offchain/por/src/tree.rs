@@ -209,3 +209,56 @@ pub fn fuzz_tree_file(file: &[u8]) {
     assert_eq!(shape.stated_root(&again).ok().flatten(), Some(levels.root()));
     assert_eq!(shape.stated_leaves(&again), levels.leaves());
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{Rng, SeedableRng};
+
+    fn tree(leaves: usize) -> (Shape, Levels) {
+        let hashes = (0..leaves).map(|i| Sha2::hash(&[&i.to_le_bytes()])).collect();
+        (Shape { object: Object::Roots, leaves }, Levels::new(hashes))
+    }
+
+    #[test]
+    fn one_page_gives_the_same_path_as_the_whole_tree() {
+        for (shape, levels) in (1..=300).chain([16_383, 16_384]).map(tree) {
+            let (file, whole) = (shape.encode(&levels), merkle::Tree::new::<Sha2>(levels.leaves().to_vec()));
+            assert_eq!(shape.stated_root(&file).unwrap(), Some(whole.root()));
+            for page in 0..shape.pages() {
+                let decoded = shape.page(page, &file[shape.page_range(page)]).unwrap();
+                assert!(shape.span(page).all(|leaf| decoded.branch(leaf).path == whole.path(leaf as u64)));
+            }
+        }
+    }
+
+    #[test]
+    fn the_largest_roots_file_is_no_longer_than_a_segment() {
+        let shape = Shape::roots(Layout::for_file(crate::MAX_FILE_BYTES).unwrap());
+        assert!(shape.read_page(shape.pages() - 1).range.end <= crate::SEGMENT_BYTES);
+    }
+
+    #[test]
+    fn a_mangled_file_never_panics_and_never_passes_a_wrong_leaf() {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(2);
+        for _ in 0..2000 {
+            let (shape, levels) = tree(rng.gen_range(1..200));
+            let mut file = shape.encode(&levels);
+            for _ in 0..rng.gen_range(1..5) {
+                let at = rng.gen_range(0..=file.len());
+                match rng.gen_range(0..4) {
+                    0 => file.resize(rng.gen_range(0..file.len() + 100), rng.gen()),
+                    1 => file.insert(at, rng.gen()),
+                    2 => file.iter_mut().skip(at % HEADER_LEN).take(4).for_each(|byte| *byte = rng.gen()),
+                    _ => file.iter_mut().skip(at).take(40).for_each(|byte| *byte = rng.gen()),
+                }
+            }
+            fuzz_tree_file(&file);
+            assert!(shape.stated_root(&file).unwrap().is_none_or(|root| root == levels.root()));
+            let stated = shape.stated_leaves(&file);
+            for page in (0..shape.pages()).filter(|&page| shape.page_is_sound(&file, page, &levels.root())) {
+                assert_eq!(stated[shape.span(page)], levels.leaves()[shape.span(page)]);
+            }
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! The crate from outside, on real files.
+
+mod audits;
+mod format;
+mod restoring;
+mod storing;
+mod world;
