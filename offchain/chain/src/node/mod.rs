@@ -1,55 +1,230 @@
 //! A chain behind a node's RPC.
+//!
+//! subxt encodes and decodes by the node's metadata. The requests are made here, so that each has a time limit and
+//! none is tied to one connection.
+
+mod clock;
+mod connection;
+mod flight;
+mod follower;
+mod preflight;
+mod records;
+mod rpc;
+mod runtime;
+mod timing;
+mod tracker;
+mod transaction;
 
 use crate::{Call, Chain, Error, Estimate, Head, Outcome, Properties, Result, Signer};
 use async_trait::async_trait;
-use rcsp_protocol::{AccountId, Balance, Timestamp};
-use std::ops::RangeInclusive;
+use clock::{wall_time, Clock};
+use flight::Flight;
+use follower::Follower;
+use futures::{stream, StreamExt, TryStreamExt};
+use preflight::Preflight;
+use rcsp_protocol::{AccountId, Balance, Millis, Timestamp};
+use records::Receipt;
+use rpc::{decode, Endpoint};
+use scale::Encode;
+use std::{ops::RangeInclusive, sync::Arc};
+use tokio::{sync::Semaphore, task::JoinHandle, time::timeout};
+use tracker::Tracker;
+use transaction::{Action, Limits, Weight};
 
-/// A connection to a node. None can be made yet.
-pub enum Node {}
+/// Requests queue here and not in the node, where their time limits would run out.
+const READS_AT_ONCE: usize = 16;
+const DRY_RUNS_AT_ONCE: usize = 4;
+const EVENT_BLOCKS_AT_ONCE: usize = 8;
+/// A development chain's head is a second old when it becomes final. Beyond this, its clock has stood still.
+const FRESH_FOR: Millis = 2000;
+
+/// What the callers share with the background task.
+struct Shared {
+    follower: Follower,
+    tracker: Tracker,
+    clock: Clock,
+}
+
+/// A chain with the contracts pallet, reached through whichever of its nodes works.
+///
+/// While none does, every method but the two that wait fails with [`Error::Unavailable`], or with
+/// [`Error::WrongChain`] if a node of another chain answers.
+pub struct Node {
+    shared: Arc<Shared>,
+    reads: Semaphore,
+    dry_runs: Semaphore,
+    task: JoinHandle<()>,
+}
 
 impl Node {
-    /// Connects to the first of `urls` that answers.
-    pub async fn connect(_urls: &[String]) -> Result<Node> {
-        Err(Error::Unsupported("this build cannot talk to a node".into()))
+    /// Connects to the first of `urls` (`ws://` or `wss://`) that answers. The others stand by for when it fails.
+    pub async fn connect(urls: &[String]) -> Result<Node> {
+        if urls.is_empty() {
+            return Err(Error::Invalid("no node is given; name one as ws://HOST:PORT or wss://HOST".into()));
+        }
+        let endpoints = urls.iter().map(|url| Endpoint::parse(url)).collect::<Result<Vec<_>>>()?;
+        let follower = Follower::connect(&endpoints).await?;
+        let shared = Arc::new(Shared { follower, tracker: Tracker::default(), clock: Clock::default() });
+        let background = shared.clone();
+        let task = tokio::spawn(async move {
+            tokio::join!(background.follower.run(&endpoints), background.tracker.run(&background.follower));
+        });
+        Ok(Node {
+            shared,
+            reads: Semaphore::new(READS_AT_ONCE),
+            dry_runs: Semaphore::new(DRY_RUNS_AT_ONCE),
+            task,
+        })
     }
 
     /// Sends `amount` to the account `to`, and waits until that is final.
-    pub async fn transfer(&self, _signer: &Signer, _to: AccountId, _amount: Balance) -> Result<Outcome> {
-        match *self {}
+    pub async fn transfer(&self, signer: &Signer, to: AccountId, amount: Balance) -> Result<Outcome> {
+        let actions = [Action::Transfer { to, amount }];
+        let preflight = self.preflight(signer.account()).await?;
+        preflight.ensure_affordable(&actions, 0).await?;
+        succeeded(Flight::fly(&self.shared, preflight, signer, &actions, None).await?, signer)
     }
+
+    async fn preflight(&self, account: AccountId) -> Result<Preflight<'_>> {
+        Preflight::new(&self.shared.follower, account).await
+    }
+
+    /// Waits for a finalized block that `is_reached`, asking a development chain for one stamped `time`.
+    async fn wait_for(&self, time: Timestamp, is_reached: impl Fn(&Head) -> bool) {
+        let Shared { follower, tracker, clock } = &*self.shared;
+        tokio::select! {
+            biased;
+            () = follower.wait_for(is_reached) => {}
+            _ = clock.drive_to(follower, tracker, time), if follower.properties.development => {}
+        }
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+impl std::fmt::Debug for Node {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Node(0x{})", hex::encode(self.properties().genesis))
+    }
+}
+
+/// The outcome of a lone transaction, or its error.
+fn succeeded(mut receipts: Vec<Receipt>, signer: &Signer) -> Result<Outcome> {
+    let Receipt { outcome, error } = receipts.pop().unwrap_or_default();
+    error.map_or(Ok(outcome), |name| Err(Error::of_dispatch(&name, signer.account(), None)))
 }
 
 #[async_trait]
 impl Chain for Node {
     fn properties(&self) -> &Properties {
-        match *self {}
+        &self.shared.follower.properties
     }
+
     async fn head(&self) -> Result<Head> {
-        match *self {}
+        self.shared.follower.current().map(|(_, head)| head)
     }
-    async fn wait_until(&self, _: Timestamp) {
-        match *self {}
+
+    async fn present(&self) -> Result<Head> {
+        let seen = self.head().await?;
+        if !self.properties().development {
+            return Ok(seen);
+        }
+        // Any new block will do once the clock has stood still: the node's own clock may lag ours.
+        let fresh = wall_time().saturating_sub(FRESH_FOR);
+        let moved = self.wait_for(fresh, |head| head.time >= fresh || head.number > seen.number);
+        match timeout(self.shared.follower.pace.patience(Some(0)), moved).await {
+            Ok(()) => self.head().await,
+            Err(_) => {
+                Err(Error::Unavailable("the development chain makes no block; is //Ferdie funded?".into()))
+            }
+        }
     }
-    async fn wait_for_block_after(&self, _: u32) {
-        match *self {}
+
+    async fn wait_until(&self, time: Timestamp) {
+        self.wait_for(time, |head| head.time >= time).await;
     }
-    async fn storage(&self, _: &Head, _: AccountId, _: &[u8]) -> Result<Option<Vec<u8>>> {
-        match *self {}
+
+    async fn wait_for_block_after(&self, number: u32) {
+        self.shared.follower.wait_for(|head| head.number > number).await;
     }
-    async fn events(&self, _: AccountId, _: RangeInclusive<u32>) -> Result<Vec<Vec<u8>>> {
-        match *self {}
+
+    async fn storage(&self, at: &Head, contract: AccountId, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        const NO_SUCH_CONTRACT: u8 = 0;
+        const KEY_TOO_LONG: u8 = 1;
+        let _permit = self.reads.acquire().await;
+        let (connection, _) = self.shared.follower.current()?;
+        let answer =
+            connection.rpc.call(at.hash, "ContractsApi_get_storage", &(contract, key).encode()).await?;
+        decode::<Result<_, u8>>(&answer, "a stored value")?.map_err(|error| match error {
+            NO_SUCH_CONTRACT => Error::NoContract(contract),
+            KEY_TOO_LONG => Error::Invalid("the storage key is too long for this chain".into()),
+            _ => Error::Unavailable("its contracts pallet is migrating".into()),
+        })
     }
-    async fn balance(&self, _: AccountId) -> Result<Balance> {
-        match *self {}
+
+    async fn events(&self, contract: AccountId, blocks: RangeInclusive<u32>) -> Result<Vec<Vec<u8>>> {
+        let (connection, head) = &self.shared.follower.current()?;
+        if !blocks.is_empty() && *blocks.end() > head.number {
+            return Err(Error::Unavailable(format!("block {} is not final yet", blocks.end())));
+        }
+        let reads = stream::iter(blocks).map(|number| async move {
+            let _permit = self.reads.acquire().await;
+            connection.emitted_in(number, contract).await
+        });
+        reads.buffered(EVENT_BLOCKS_AT_ONCE).try_concat().await
     }
-    async fn fee(&self, _: Estimate) -> Result<Balance> {
-        match *self {}
+
+    async fn balance(&self, account: AccountId) -> Result<Balance> {
+        let _permit = self.reads.acquire().await;
+        let (connection, head) = self.shared.follower.current()?;
+        let runtime = connection.runtime_at(head.hash).await?;
+        Ok(connection.account(&runtime, head.hash, account).await?.data.free)
     }
-    async fn submit(&self, _: &Signer, _: &[Call], _: Option<Timestamp>) -> Result<Vec<Outcome>> {
-        match *self {}
+
+    async fn fee(&self, call: Estimate) -> Result<Balance> {
+        let nobody = AccountId([0; 32]);
+        let limits = Limits {
+            weight: Weight { ref_time: call.ref_time, proof_size: 0 },
+            storage_deposit: Some(self.properties().item_deposit),
+        };
+        let call = Call { contract: nobody, name: "", input: vec![0; call.input_bytes], value: 0 };
+        let _permit = self.reads.acquire().await;
+        self.preflight(nobody).await?.fee(&Action::Call(&call, limits)).await
     }
-    async fn instantiate(&self, _: &Signer, _: &[u8], _: &[u8], _: &[u8]) -> Result<()> {
-        match *self {}
+
+    async fn submit(
+        &self,
+        signer: &Signer,
+        calls: &[Call],
+        deadline: Option<Timestamp>,
+    ) -> Result<Vec<Outcome>> {
+        let Some(first) = calls.first() else { return Ok(Vec::new()) };
+        let permit = self.dry_runs.acquire().await;
+        let preflight = self.preflight(signer.account()).await?;
+        let needs = preflight.dry_run_call(first).await?;
+        let limits =
+            preflight.limits(needs, calls.iter().map(|call| call.value).fold(0, Balance::saturating_add))?;
+        let actions: Vec<_> = calls.iter().map(|call| Action::Call(call, limits)).collect();
+        preflight.ensure_affordable(&actions, needs.storage_deposit).await?;
+        drop(permit);
+        let receipts = Flight::fly(&self.shared, preflight, signer, &actions, deadline).await?;
+        if let Some(error) = receipts.iter().find_map(|receipt| receipt.error.as_ref()) {
+            tracing::warn!(call = first.name, error, "a call failed in its block");
+        }
+        Ok(receipts.into_iter().map(|receipt| receipt.outcome).collect())
+    }
+
+    async fn instantiate(&self, signer: &Signer, code: &[u8], input: &[u8], salt: &[u8]) -> Result<()> {
+        let permit = self.dry_runs.acquire().await;
+        let preflight = self.preflight(signer.account()).await?;
+        let needs = preflight.dry_run_instantiate(code, input, salt).await?;
+        let actions = [Action::Instantiate { code, input, salt, limits: preflight.limits(needs, 0)? }];
+        preflight.ensure_affordable(&actions, needs.storage_deposit).await?;
+        drop(permit);
+        succeeded(Flight::fly(&self.shared, preflight, signer, &actions, None).await?, signer).map(drop)
     }
 }
