@@ -6,6 +6,7 @@ mod shell;
 mod toolchain;
 
 use clap::Parser;
+use std::process::ExitCode;
 
 /// Builds what plain cargo cannot.
 #[derive(Parser)]
@@ -21,10 +22,13 @@ enum Task {
     Node,
 }
 
-fn main() -> anyhow::Result<()> {
-    match Task::parse() {
+fn main() -> ExitCode {
+    let outcome = match Task::parse() {
         Task::Contracts { check: false } => contracts::write(),
         Task::Contracts { check: true } => contracts::check(),
         Task::Node => node::find_or_build().map(|path| println!("{}", path.display())),
-    }
+    };
+    outcome
+        .inspect_err(|error| eprintln!("error: {error:#}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }

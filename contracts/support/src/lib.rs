@@ -37,6 +37,6 @@ pub struct Stored<T>(pub T);
 #[cfg(feature = "std")]
 impl<T: ink::scale_info::TypeInfo + 'static> ink::storage::traits::StorageLayout for Stored<T> {
     fn layout(key: &ink::primitives::Key) -> ink::metadata::layout::Layout {
-        ink::metadata::layout::LeafLayout::from_key::<T>(key).into()
+        ink::metadata::layout::LeafLayout::from_key::<T>(key.into()).into()
     }
 }

@@ -11,8 +11,10 @@ use wasmparser::{ExternalKind, Parser, Payload};
 /// The pallet refuses any other export.
 const ENTRY_POINTS: [&str; 2] = ["call", "deploy"];
 
-/// Only the first version of Wasm deploys, with at most 16 pages of the pallet's own memory.
-pub const RUSTC_FLAGS: [&str; 4] = [
+/// Only the first version of Wasm deploys, with at most 16 pages of the pallet's own memory. Without the places of
+/// panics, a comment that moves a line does not change the code hash, and with it every deployment's address.
+pub const RUSTC_FLAGS: [&str; 5] = [
+    "-Zlocation-detail=none",
     "-Ctarget-cpu=mvp",
     "-Clink-arg=-zstack-size=65536",
     "-Clink-arg=--import-memory",
@@ -37,9 +39,12 @@ pub const CARGO_FLAGS: [&str; 11] = [
 /// Builds the contract `name` from the locked versions.
 pub fn build(toolchain: &Toolchain, name: &str) -> Result<Vec<u8>> {
     let target = shell::cache()?.join("contracts-target");
-    // The workspace's own files reach the compiler by relative paths.
-    let remaps = [(toolchain.sysroot()?, "/rust"), (shell::cargo_home()?, "/cargo")]
-        .map(|(from, to)| format!("--remap-path-prefix={}={to}", from.display()));
+    let remaps = [
+        (shell::workspace().into(), "/rcsp"),
+        (toolchain.sysroot()?, "/rust"),
+        (shell::cargo_home()?, "/cargo"),
+    ]
+    .map(|(from, to)| format!("--remap-path-prefix={}={to}", from.display()));
     toolchain
         .command("cargo")?
         .env("RUSTC_BOOTSTRAP", "1")
