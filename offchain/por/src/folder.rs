@@ -1,6 +1,7 @@
 //! A stored file in a local folder.
 
 use crate::{disk, Error, Object, Read, Result, Source, Store, SEGMENT_BYTES};
+use rustix::fs::{Mode, OFlags};
 use std::fs::File;
 use std::io::{self, Read as _, Write as _};
 use std::ops::Range;
@@ -29,13 +30,21 @@ impl Folder {
 
 impl Store for Folder {
     fn read_ranges(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
+        // A proof of a large file opens hundreds of files, so the folder's own path is walked only once.
+        let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let folder = rustix::fs::open(&self.path, flags | OFlags::DIRECTORY, Mode::empty());
+        let open = |object: Object| {
+            let folder = folder.as_ref().map_err(|errno| *errno)?;
+            rustix::fs::openat(folder, object.name(), flags, Mode::empty()).map(File::from)
+        };
         let mut results = Vec::with_capacity(reads.len());
         for same_object in reads.chunk_by(|a, b| a.object == b.object) {
-            match self.file(same_object[0].object) {
-                Ok(file) => results.extend(same_object.iter().map(|read| read_range(&file, &read.range))),
-                Err(error) => results
-                    .extend(same_object.iter().map(|_| Err(io::Error::new(error.kind(), error.to_string())))),
-            }
+            let file = open(same_object[0].object);
+            results.extend(
+                same_object
+                    .iter()
+                    .map(|read| read_range(file.as_ref().map_err(|errno| *errno)?, &read.range)),
+            );
         }
         results
     }
@@ -61,6 +70,10 @@ impl Store for Folder {
 impl Source for Folder {
     fn segment(&self, index: u32) -> io::Result<Vec<u8>> {
         self.read(Object::Segment(index))
+    }
+
+    fn stream(&self, index: u32) -> io::Result<Box<dyn io::Read + '_>> {
+        Ok(Box::new(self.file(Object::Segment(index))?))
     }
 }
 

@@ -12,27 +12,39 @@ pub(crate) const GROUPS: usize = DATA_ROWS / PARITY_ROWS;
 /// The bytes of one stripe's share of a group, and of its parity.
 pub(crate) const GROUP_LEN: usize = PARITY_ROWS * PLAIN_LEN;
 
-/// Adds a stripe's blocks from one group to `sum`. Once every group is in, in order, `sum` is the parity.
+/// The stripes coded side by side, as one with longer shards. Four take a whole memory page from each row.
+pub(crate) const BUNDLE: usize = 4;
+
+/// Adds one group's blocks of a bundle, by stripe and row, to `sum`. Once every group is in, in order, `sum`
+/// is the bundle's parity, row after row.
 pub(crate) fn add_group<'a>(
     group: usize,
-    block: impl Fn(usize) -> &'a [u8],
+    block: impl Fn(usize, usize) -> &'a [u8],
     sum: &mut [u8],
     work: &mut [u8],
 ) {
-    let engine = DefaultEngine::new();
-    let target = if group == 0 { &mut *sum } else { &mut *work };
-    for (row, slot) in target.chunks_exact_mut(PLAIN_LEN).enumerate() {
-        slot.copy_from_slice(block(row));
+    let (engine, stripes, work) = (DefaultEngine::new(), sum.len() / GROUP_LEN, &mut work[..sum.len()]);
+    for (row, shard) in work.chunks_exact_mut(stripes * PLAIN_LEN).enumerate() {
+        for (stripe, slot) in shard.chunks_exact_mut(PLAIN_LEN).enumerate() {
+            slot.copy_from_slice(block(stripe, row));
+        }
     }
-    engine.ifft(&mut shards(target), 0, PARITY_ROWS, PARITY_ROWS, (group + 1) * PARITY_ROWS);
-    if group > 0 {
-        utils::xor(sum.as_chunks_mut().0, work.as_chunks().0);
+    engine.ifft(&mut shards(work), 0, PARITY_ROWS, PARITY_ROWS, (group + 1) * PARITY_ROWS);
+    match group {
+        0 => sum.copy_from_slice(work),
+        _ => utils::xor(sum.as_chunks_mut().0, work.as_chunks().0),
     }
     if group == GROUPS - 1 {
         engine.fft(&mut shards(sum), 0, PARITY_ROWS, PARITY_ROWS, 0);
     }
 }
 
+/// Starts building the library's tables, which a process does once, while the first rows are read.
+pub(crate) fn warm_up() {
+    rayon::spawn(|| drop(DefaultEngine::new()));
+}
+
 fn shards(bytes: &mut [u8]) -> ShardsRefMut<'_> {
-    ShardsRefMut::new(PARITY_ROWS, PLAIN_LEN / 64, bytes.as_chunks_mut().0)
+    let chunks = bytes.as_chunks_mut().0;
+    ShardsRefMut::new(PARITY_ROWS, chunks.len() / PARITY_ROWS, chunks)
 }

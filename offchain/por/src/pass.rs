@@ -6,7 +6,7 @@
 use crate::input::Input;
 use crate::key::Keys;
 use crate::layout::{count, file_bytes, Layout, DATA_ROWS, PARITY_ROWS, PLAIN_LEN, ROWS};
-use crate::parity::{self, GROUPS, GROUP_LEN};
+use crate::parity::{self, BUNDLE, GROUPS, GROUP_LEN};
 use crate::stripes::{Batch, Stripes};
 use crate::workers::{self, Buffer};
 use crate::{disk, hash, Progress, Result};
@@ -25,9 +25,12 @@ pub(crate) fn run(input: &Input, keys: &Keys, layout: Layout, sink: Sink, progre
     let width = layout.stripes().min(WIDTH as u64) as usize;
     let (mut plain, mut sums) = (Buffer::new(width * GROUP_LEN), Buffer::new(width * GROUP_LEN));
     let mut workers: Vec<_> = (0..workers::for_units(layout.stripes()))
-        .map(|_| Worker { keys, sink, sealed: Vec::new(), work: Buffer::new(GROUP_LEN) })
+        .map(|_| Worker { keys, sink, sealed: Vec::new(), work: Buffer::new(width.min(BUNDLE) * GROUP_LEN) })
         .collect();
 
+    if workers.len() > 1 {
+        parity::warm_up();
+    }
     disk::read_ahead(&input.file, false);
     let mut batches = stripes.batches(width).peekable();
     while let Some(batch) = batches.next() {
@@ -48,9 +51,10 @@ pub(crate) fn run(input: &Input, keys: &Keys, layout: Layout, sink: Sink, progre
                 progress(runs.iter().map(|run| file_bytes(input.len(), run)).sum());
                 Ok(())
             })?;
-            let sums = sums.chunks_exact_mut(GROUP_LEN).take(batch.width).enumerate();
-            workers::compute(&mut workers, sums, |worker, (stripe, sum)| {
-                let block = |row| nth_block(&plain, row * batch.width + batch.slot(stripe, top + row));
+            let bundles = sums[..batch.width * GROUP_LEN].chunks_mut(BUNDLE * GROUP_LEN).enumerate();
+            workers::compute(&mut workers, bundles, |worker, (bundle, sum)| {
+                let slot = |stripe, row| batch.slot(bundle * BUNDLE + stripe, top + row);
+                let block = |stripe, row| nth_block(&plain, row * batch.width + slot(stripe, row));
                 parity::add_group(group, block, sum, &mut worker.work);
                 Ok(())
             })?;
@@ -88,9 +92,12 @@ impl Worker<'_> {
 /// Turns parity from stripe order into the file's.
 fn gather_parity(batch: &Batch, rows: Range<usize>, sums: &[u8], plain: &mut [u8]) {
     for (row, plain) in rows.zip(plain.chunks_exact_mut(batch.width * PLAIN_LEN)) {
-        for stripe in 0..batch.width {
-            let block = nth_block(sums, stripe * PARITY_ROWS + row - DATA_ROWS);
-            plain.as_chunks_mut::<PLAIN_LEN>().0[batch.slot(stripe, row)].copy_from_slice(block);
+        for (bundle, sum) in sums[..batch.width * GROUP_LEN].chunks(BUNDLE * GROUP_LEN).enumerate() {
+            let stripes = sum.len() / GROUP_LEN;
+            for stripe in 0..stripes {
+                let slot = &mut plain[batch.slot(bundle * BUNDLE + stripe, row) * PLAIN_LEN..][..PLAIN_LEN];
+                slot.copy_from_slice(nth_block(sum, (row - DATA_ROWS) * stripes + stripe));
+            }
         }
     }
 }

@@ -55,6 +55,12 @@ pub trait Source: Sync {
     /// [`SEGMENT_BYTES`](crate::SEGMENT_BYTES). [`io::ErrorKind::NotFound`] means that the segment is lost; any
     /// other error interrupts the restore.
     fn segment(&self, index: u32) -> io::Result<Vec<u8>>;
+
+    /// The same bytes as a stream, which is what a restore calls. Override it to spare holding a whole
+    /// segment. The stream's end means that the rest is lost; an error from it interrupts the restore.
+    fn stream(&self, index: u32) -> io::Result<Box<dyn io::Read + '_>> {
+        Ok(Box::new(io::Cursor::new(self.segment(index)?)))
+    }
 }
 
 /// What is left of an object: nothing, if it is lost.

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const MAX_WORKERS: usize = 16;
-/// Each takes 17 MB.
+/// Each may take 17 MB.
 const SEGMENTS_IN_FLIGHT: usize = 4;
 
 /// How many workers to use on this many units of computation.

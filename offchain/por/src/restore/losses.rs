@@ -32,14 +32,6 @@ impl Lost {
     }
 }
 
-impl FromIterator<usize> for Lost {
-    fn from_iter<I: IntoIterator<Item = usize>>(positions: I) -> Self {
-        let mut lost = Self::default();
-        positions.into_iter().for_each(|at| lost.insert(at));
-        lost
-    }
-}
-
 /// The lost blocks of a whole file. Padding is known to be zeros, so it is never lost.
 pub(super) struct Losses {
     segments: Vec<Lost>,

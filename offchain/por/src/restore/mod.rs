@@ -5,12 +5,12 @@ mod partial;
 mod repair;
 
 use crate::key::{tags, Keys, Tag};
-use crate::layout::{file_bytes, PLAIN_LEN, SEGMENT_BLOCKS};
-use crate::{workers, Error, FileInfo, FileKey, Layout, Progress, Result, Source};
+use crate::layout::{file_bytes, first_block, PLAIN_LEN, SEGMENT_BLOCKS};
+use crate::{disk, workers, Error, FileInfo, FileKey, Layout, Progress, Result, Source};
 use losses::{Losses, Lost};
 use partial::Partial;
 use rcsp_protocol::piece::BLOCK_LEN;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -128,29 +128,36 @@ impl Download<'_> {
     }
 
     fn fetch(&self, segment: u32) -> Result<Lost> {
-        let mut bytes = match self.source.segment(segment) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
-            fetched => fetched.map_err(|cause| Error::Interrupted { segment, cause })?,
+        let interrupted = |cause| Error::Interrupted { segment, cause };
+        let mut stream = match self.source.stream(segment) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Box::new(io::empty()),
+            opened => opened.map_err(interrupted)?,
         };
-        let blocks = self.layout.segment_blocks(segment);
-        let present = self.layout.blocks_in(segment).min(bytes.len() / BLOCK_LEN);
-        let mut lost: Lost = (present..self.layout.blocks_in(segment)).collect();
-        let mut good_tags = Vec::with_capacity(present);
+        let (start, blocks) = (first_block(segment), self.layout.blocks_in(segment));
+        let (mut lost, mut good_tags) = (Lost::default(), Vec::with_capacity(blocks));
+        let mut buffer = vec![0; CHUNK_BLOCKS * BLOCK_LEN];
 
-        for (chunk, bytes) in bytes[..present * BLOCK_LEN].chunks_mut(CHUNK_BLOCKS * BLOCK_LEN).enumerate() {
-            let (first, tags) = (chunk * CHUNK_BLOCKS, tags(bytes).copied().collect::<Vec<_>>());
+        for first in (0..blocks).step_by(CHUNK_BLOCKS) {
+            let wanted = CHUNK_BLOCKS.min(blocks - first);
+            let bytes = &mut buffer[..wanted * BLOCK_LEN];
+            let present = disk::fill(bytes, |rest, _| stream.read(rest)).map_err(interrupted)? / BLOCK_LEN;
+            let tags: Vec<_> = tags(bytes).take(present).copied().collect();
             self.seen.ciphertext.fetch_or(tags.iter().any(|tag| *tag != Tag::default()), Relaxed);
             for (at, tag) in tags.iter().enumerate() {
                 // Each plaintext moves down over the tags before it, so that they end up side by side.
                 let window = &mut bytes[at * PLAIN_LEN..at * BLOCK_LEN + PLAIN_LEN];
-                if self.keys.open(blocks.start + (first + at) as u64, *tag, window) {
+                if self.keys.open(start + (first + at) as u64, *tag, window) {
                     good_tags.push(*tag);
                 } else {
                     window[..PLAIN_LEN].fill(0);
                     lost.insert(first + at);
                 }
             }
-            self.partial.write(blocks.start + first as u64, &bytes[..tags.len() * PLAIN_LEN])?;
+            self.partial.write(start + first as u64, &bytes[..present * PLAIN_LEN])?;
+            if present < wanted {
+                (first + present..blocks).for_each(|at| lost.insert(at));
+                break;
+            }
         }
         // A segment with nothing authentic is not finished: it may be there, or the key right, next time.
         if !good_tags.is_empty() {

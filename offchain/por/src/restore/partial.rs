@@ -104,15 +104,8 @@ fn open_own(path: &Path) -> Result<File> {
     options.open(path).doing("create", path)
 }
 
-fn read_padded(file: &File, mut offset: u64, mut bytes: &mut [u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        match file.read_at(bytes, offset) {
-            Ok(0) => break,
-            Ok(read) => (offset, bytes) = (offset + read as u64, &mut bytes[read..]),
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
-    bytes.fill(0);
+fn read_padded(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+    let read = disk::fill(bytes, |rest, done| file.read_at(rest, offset + done as u64))?;
+    bytes[read..].fill(0);
     Ok(())
 }

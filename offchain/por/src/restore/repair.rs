@@ -10,7 +10,9 @@ use crate::{disk, Error, Result};
 use reed_solomon_simd::ReedSolomonDecoder;
 
 /// The stripes in a batch, and so the KiB in a read. A repair holds 1,152 KiB for each.
-const WIDTH: usize = 64;
+const MAX_WIDTH: usize = 64;
+/// A small file gets narrower batches: there, touching fresh memory costs more than the extra reads.
+const MIN_WIDTH: usize = 16;
 
 /// A repair that will succeed.
 pub(super) struct Plan {
@@ -38,7 +40,7 @@ impl Plan {
     }
 
     pub fn carry_out(&self, partial: &Partial) -> Result<()> {
-        let width = WIDTH.min(self.needed.len());
+        let width = (self.needed.len() / 4).clamp(MIN_WIDTH, MAX_WIDTH).min(self.needed.len());
         let mut plain = Buffer::new(width * ROWS * PLAIN_LEN);
         let decoders = (0..workers::for_units(width as u64))
             .map(|_| ReedSolomonDecoder::new(DATA_ROWS, PARITY_ROWS, PLAIN_LEN));

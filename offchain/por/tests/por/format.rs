@@ -55,8 +55,14 @@ fn the_documented_test_vector_holds() {
     let world = World::holding((0..2 * MIB + 1).map(|i| (i % 251) as u8).collect());
     let digest = |object| hex::encode(Sha2::hash(&[&world.bytes(object)]));
     assert_eq!(world.info.blocks, 3456);
-    assert_eq!(hex::encode(world.info.root), "4da7b1374d374811586fd39a1640c9cb928f02baa4786926dcb1427953a6fe7c");
-    assert_eq!(digest(Object::Segment(0)), "6e7a94e21ede0f374146a2ba88e32f3c66a4cea0dcd2b318a68fbff9f3ae8c68");
+    assert_eq!(
+        hex::encode(world.info.root),
+        "4da7b1374d374811586fd39a1640c9cb928f02baa4786926dcb1427953a6fe7c"
+    );
+    assert_eq!(
+        digest(Object::Segment(0)),
+        "6e7a94e21ede0f374146a2ba88e32f3c66a4cea0dcd2b318a68fbff9f3ae8c68"
+    );
     assert_eq!(digest(Object::Tree(0)), "89037da66ac7013cd61307fe3c80f75449265355d8620bcdb34958a9d40ad94e");
     assert_eq!(digest(Object::Roots), "dbc1916229d783878002b7deefddde02b41e51073656afc3470c1146dcc78424");
     assert_eq!(names(&world.path("stored")), ["00000000.seg", "00000000.tree", "roots.tree"]);

@@ -2,6 +2,7 @@
 
 use crate::world::*;
 use rcsp_por::*;
+use std::io::Read as _;
 use std::sync::Mutex;
 use std::{fs, io};
 
@@ -110,6 +111,26 @@ fn short_long_and_shuffled_data_count_as_lost_blocks() {
         assert!(matches!(world.restore_from(source), Err(Error::BeyondRepair { .. })));
         world.assert_no_output();
     }
+}
+
+#[test]
+fn an_endless_stream_is_read_no_further_than_its_segment_and_a_broken_one_interrupts() {
+    struct Endless<'a>(&'a Folder, u64);
+    impl Source for Endless<'_> {
+        fn segment(&self, _: u32) -> io::Result<Vec<u8>> {
+            Err(io::ErrorKind::Unsupported.into())
+        }
+        fn stream(&self, index: u32) -> io::Result<Box<dyn io::Read + '_>> {
+            // Reading a folder fails, as a cut connection would.
+            let failing = fs::File::open(".")?;
+            Ok(Box::new(
+                self.0.stream(index)?.take(1000 * 1040).chain(io::repeat(7)).take(self.1).chain(failing),
+            ))
+        }
+    }
+    let world = World::new(1000 * 1024);
+    assert!(matches!(world.restore_from(&Endless(&world.folder, 500_000)), Err(Error::Interrupted { .. })));
+    assert_eq!(world.restore_from(&Endless(&world.folder, u64::MAX)).unwrap(), 0);
 }
 
 #[test]
