@@ -1,12 +1,15 @@
 //! A stored file in a local folder.
 
-use crate::{disk, Error, Object, Read, Result, Source, Store, SEGMENT_BYTES};
+use crate::{disk, workers, Error, Object, Read, Result, Source, Store, SEGMENT_BYTES};
 use rustix::fs::{Mode, OFlags};
 use std::fs::File;
 use std::io::{self, Read as _, Write as _};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+
+/// Ranges are read by a few threads, this many at a time, so that their waits for the disk overlap.
+const READS_PER_SHARE: usize = 64;
 
 /// A folder such as [`encode`](crate::encode) writes.
 #[derive(Clone, Debug)]
@@ -23,13 +26,7 @@ impl Folder {
         Ok(Self { path: path.into() })
     }
 
-    fn file(&self, object: Object) -> io::Result<File> {
-        disk::open(&self.path.join(object.name()))
-    }
-}
-
-impl Store for Folder {
-    fn read_ranges(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
+    fn read_share(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
         // A proof of a large file opens hundreds of files, so the folder's own path is walked only once.
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         let folder = rustix::fs::open(&self.path, flags | OFlags::DIRECTORY, Mode::empty());
@@ -47,6 +44,20 @@ impl Store for Folder {
             );
         }
         results
+    }
+
+    fn file(&self, object: Object) -> io::Result<File> {
+        disk::open(&self.path.join(object.name()))
+    }
+}
+
+impl Store for Folder {
+    fn read_ranges(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
+        let shares: Vec<_> = reads.chunks(READS_PER_SHARE).collect();
+        let results =
+            workers::map_segments(0..shares.len() as u32, |at| Ok(self.read_share(shares[at as usize])));
+        // The loop itself cannot fail: each read has its own result.
+        results.unwrap_or_default().into_iter().flatten().collect()
     }
 
     fn read(&self, object: Object) -> io::Result<Vec<u8>> {
