@@ -1,0 +1,194 @@
+//! What the parties may ask of the arbiter. It judges by the same table as the contract.
+
+use super::{Arbiter, Case, Inner};
+use crate::{
+    blocking::offload,
+    human,
+    local::db::Blob,
+    net::{
+        limits,
+        reply::{greeting_route, Reject, Reply},
+        wire::{self, Plea, SignedPlea},
+        Host, Routes,
+    },
+    service::sealed::{Response, Sealed},
+};
+use axum::{
+    body::Body,
+    extract::{Path, State},
+    routing::post,
+    Router,
+};
+use bytes::Bytes;
+use rcsp_chain::DealView;
+use rcsp_protocol::{
+    verdict::Ruling, Cycle, DealId, Digest, Judge, Opening, Party, Refusal, Sha2, Status, Window,
+};
+use scale::{DecodeAll, Encode};
+use std::sync::Arc;
+
+impl Host for Arbiter {
+    fn routes(&self, certificate: Digest) -> Routes {
+        let greeting = greeting_route(&self.0.env, certificate, None, self.0.env.services.names());
+        Routes(Router::new().route(wire::PLEAS, post(hear)).with_state(self.0.clone()).merge(greeting))
+    }
+}
+
+async fn hear(State(arbiter): State<Arc<Inner>>, Path(id): Path<DealId>, body: Body) -> Reply<Bytes> {
+    let (env, contracts) = (&arbiter.env, &arbiter.env.contracts);
+    let view = contracts.view(&contracts.chain().head().await?, id).await?;
+    let mut view = view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))?;
+    if view.deal.terms.judge != Judge::Arbiter(env.signer.account()) {
+        return Err(Reject::forbidden("it is not this deal's arbiter"));
+    }
+    let (body, share) = arbiter.memory.receive(id, body, limits::PLEA_BODY).await?;
+    let signed = SignedPlea::parse(&body).ok_or_else(|| Reject::malformed("the plea is ill-formed"))?;
+    drop(body);
+    if !signed.is_signed_by(view.deal.terms.account(signed.by), env.venue(), id) {
+        return Err(Reject::forbidden(format!(
+            "the plea is not signed by this deal's {}, for this deal and chain",
+            signed.by
+        )));
+    }
+    if let Plea::Complaint { cycle, .. } | Plea::Demand { cycle, .. } | Plea::Relay { cycle, .. } =
+        signed.plea
+    {
+        view.deal.terms.ensure_cycle(cycle).map_err(Reject::malformed)?;
+        contracts.load_cycles(&mut view, vec![cycle]).await?;
+    }
+    let answer = match (signed.by, signed.plea) {
+        (by, Plea::Complaint { cycle, audit, verification_key, response }) => {
+            arbiter.complaint(view, by, cycle, &audit, verification_key, response).await.map(|()| Vec::new())
+        }
+        (Party::Client, Plea::Demand { cycle, audit, verification_key }) => {
+            arbiter.demand(&view, cycle, audit, verification_key).map(|()| Vec::new())
+        }
+        (Party::Server, Plea::ListDemands) => arbiter.list_demands(&view),
+        (Party::Server, Plea::Relay { cycle, response }) => {
+            arbiter.relay(view, cycle, response).await.map(|()| Vec::new())
+        }
+        (Party::Client, Plea::Collect { cycle }) => {
+            drop(share);
+            let share = arbiter.memory.take(id, view.deal.terms.shape.response_len() as usize).await?;
+            return Ok(share.holding(arbiter.db.blob(id, Blob::Response, cycle)?.unwrap_or_default()));
+        }
+        (by, _) => Err(Reject::forbidden(format!("that plea is not the {by}'s to make"))),
+    }?;
+    // With no daemon listening, the next step finds the change anyway.
+    let _ = arbiter.news.send(id);
+    Ok(answer.into())
+}
+
+fn ensure_within(view: &DealView, window: Window) -> Reply<()> {
+    let in_time = match view.deal.status {
+        Status::Open => Err(Refusal::TooEarly),
+        Status::Active => window.ensure_contains(view.head.time),
+        _ => Err(Refusal::TooLate),
+    };
+    in_time.map_err(|refusal| {
+        if refusal == Refusal::TooEarly {
+            Reject::too_early(refusal)
+        } else {
+            Reject::conflict(refusal)
+        }
+    })
+}
+
+impl Inner {
+    /// The deal's service, once the opening has been checked against the deal's id.
+    fn open_statement(&self, view: &DealView, audit: &Opening) -> Reply<Sealed> {
+        let terms = &view.deal.terms;
+        if audit.agreement_id::<Sha2>(terms.client, terms.server) != view.id.into() {
+            return Err(Reject::malformed(Refusal::WrongOpening));
+        }
+        Sealed::new(&self.env.services, terms, audit).map_err(Reject::malformed)
+    }
+
+    fn rule(&self, view: &DealView, by: Party, cycle: Cycle, ruling: Ruling) -> Reply<()> {
+        let ruling =
+            self.db.upsert(view.id, Some(Case::new(view)), |case| match case.complaints_closed {
+                true => Err(Reject::conflict(Refusal::TooLate)),
+                false => Ok(*case.rulings.entry(cycle).or_default()[by].get_or_insert(ruling)),
+            })??;
+        tracing::info!(deal = %human::short(view.id), "the {by}'s complaint about cycle {cycle}: {ruling:?}");
+        Ok(())
+    }
+
+    async fn complaint(
+        &self,
+        view: DealView,
+        by: Party,
+        cycle: Cycle,
+        audit: &Opening,
+        key: Vec<u8>,
+        response: Vec<u8>,
+    ) -> Reply<()> {
+        ensure_within(&view, view.deal.schedule().complaint())?;
+        let sealed = self.open_statement(&view, audit)?;
+        let (verdict, view) = offload(move || {
+            let verdict = sealed.standing(&view, cycle).verdict(by, |query, root| {
+                let response =
+                    Response::under(root, &view.deal.terms, response).ok_or(Refusal::NotUnderRoot)?;
+                sealed.identify(cycle, &key, &query, &response).ok_or(Refusal::PieceIsValid)
+            });
+            Ok((verdict, view))
+        })
+        .await?;
+        self.rule(&view, by, cycle, verdict.map_or(Ruling::Frivolous, Ruling::Fault))
+    }
+
+    fn demand(&self, view: &DealView, cycle: Cycle, audit: Opening, key: Vec<u8>) -> Reply<()> {
+        ensure_within(view, view.deal.schedule().complaint())?;
+        let standing = self.open_statement(view, &audit)?.standing(view, cycle);
+        // Where the chain alone decides the cycle, a demand is a complaint like any other.
+        let ruling = match standing.verdict(Party::Client, |_, _| Err(Refusal::NoEvidence)) {
+            Ok(party) => Ruling::Fault(party),
+            Err(Refusal::NoEvidence) => Ruling::Demanded,
+            Err(_) => Ruling::Frivolous,
+        };
+        self.db.keep_blob(view.id, Blob::Demand, cycle, &(audit, key).encode())?;
+        self.rule(view, Party::Client, cycle, ruling)
+    }
+
+    /// It opens a case even if nobody has complained, so that a faultless deal gets its report and can settle.
+    fn list_demands(&self, view: &DealView) -> Reply<Vec<u8>> {
+        ensure_within(view, view.deal.schedule().report())?;
+        let demanded = self.db.upsert(view.id, Some(Case::new(view)), |case| {
+            case.complaints_closed = true;
+            case.demanded()
+        })?;
+        Ok(serde_json::json!(demanded).to_string().into())
+    }
+
+    async fn relay(&self, view: DealView, cycle: Cycle, response: Vec<u8>) -> Reply<()> {
+        let id = view.id;
+        ensure_within(&view, view.deal.schedule().answer(view.deal.terms.cycles))?;
+        let demand = self
+            .db
+            .blob(id, Blob::Demand, cycle)?
+            .and_then(|bytes| <(Opening, Vec<u8>)>::decode_all(&mut &bytes[..]).ok());
+        let (audit, key) = demand.ok_or_else(|| Reject::conflict(Refusal::NotDemanded))?;
+        let sealed = self.open_statement(&view, &audit)?;
+        let (query, root) = sealed.standing(&view, cycle).responded().map_err(Reject::conflict)?;
+        let judged = offload(move || {
+            let response = Response::under(root, &view.deal.terms, response).ok_or(Party::Server);
+            Ok(response.and_then(|response| {
+                sealed.identify(cycle, &key, &query, &response).map_or(Ok(response), Err)
+            }))
+        });
+        let ruling = match judged.await? {
+            Ok(response) => {
+                self.db.keep_blob(id, Blob::Response, cycle, &response.bytes).map(|()| Ruling::Relayed)?
+            }
+            Err(party) => Ruling::Fault(party),
+        };
+        self.db.update(id, |case| match case.rulings.get_mut(&cycle) {
+            Some(rulings) if rulings.client == Some(Ruling::Demanded) && case.report.is_none() => {
+                rulings.client = Some(ruling)
+            }
+            _ => {}
+        })?;
+        tracing::info!(deal = %human::short(id), "the answer for cycle {cycle}: {ruling:?}");
+        Ok(())
+    }
+}

@@ -1,0 +1,48 @@
+//! Getting a cycle's response to someone who may read it: from the chain's events, or from the server.
+
+use crate::{
+    net::{
+        peer::{Access, Peer},
+        wire::Venue,
+        Network,
+    },
+    service::sealed::Response,
+    Address, Error, Result,
+};
+use rcsp_chain::{Contracts, DealView};
+use rcsp_protocol::{Cycle, Delivery, Digest};
+use tokio::sync::OnceCell;
+
+pub(crate) struct Responses<'a> {
+    contracts: &'a Contracts,
+    network: &'a Network,
+    server: &'a Address,
+    access: Access,
+    peer: OnceCell<Peer>,
+}
+
+impl<'a> Responses<'a> {
+    pub fn new(contracts: &'a Contracts, network: &'a Network, server: &'a Address, access: Access) -> Self {
+        Responses { contracts, network, server, access, peer: OnceCell::new() }
+    }
+
+    /// The pieces under `root`. What the chain cannot give, because it is pruned or wrong, the server is asked for.
+    pub async fn fetch(&self, view: &DealView, cycle: Cycle, root: Digest) -> Result<Response> {
+        let terms = &view.deal.terms;
+        if terms.delivery == Delivery::Chain {
+            match self.contracts.published_response(view, cycle).await {
+                Ok(bytes) => match bytes.and_then(|bytes| Response::under(root, terms, bytes)) {
+                    Some(response) => return Ok(response),
+                    None => tracing::warn!(
+                        "the server has not published the pieces of cycle {cycle}; asking it directly"
+                    ),
+                },
+                Err(error) => tracing::warn!("{error}; asking the server for the pieces of cycle {cycle}"),
+            }
+        }
+        let connect = || Peer::connect(self.network, self.server, Venue::of(self.contracts));
+        let bytes = self.peer.get_or_try_init(connect).await?.response(&self.access, cycle).await?;
+        Response::under(root, terms, bytes)
+            .ok_or_else(|| Error::invalid("the server's pieces do not match its root"))
+    }
+}

@@ -1,0 +1,275 @@
+//! A chain, a client, a server and an arbiter in one process, with throw-away homes.
+
+use super::{Kind, Plan};
+use crate::{
+    client::{Order, Policy},
+    local::{secret::Secret, Home, Settings},
+    net::{wire::Plea, LocalNetwork},
+    reconcile::Agent,
+    server::{Business, Store},
+    service::{no_progress, sealed::Response, MatVec},
+    Address, Arbiter, Client, Environment, Error, PriceList, Result, Server, Tier,
+};
+use rand::{rngs::StdRng, seq::index::sample, SeedableRng};
+use rcsp_chain::{Call, Contracts, DealView, Signer};
+use rcsp_protocol::{
+    piece::{BLOCK_LEN, CHALLENGES},
+    Cycle, DealId, Delivery, Judge, Opening, Party, PieceIndex, Rates, Shape, Windows,
+};
+use std::{
+    fs::File,
+    os::unix::fs::FileExt,
+    path::{Path, PathBuf},
+};
+use tempfile::TempDir;
+
+const HOUR: u64 = 3_600_000;
+
+/// The three agents' accounts, in the order client, server, arbiter.
+pub fn accounts() -> Result<[Signer; 3]> {
+    Ok([Signer::from_uri("//Alice")?, Signer::from_uri("//Bob")?, Signer::from_uri("//Charlie")?])
+}
+
+/// The price list of a demonstration, in a currency with this `unit`.
+pub fn price_list(plan: &Plan, unit: u128) -> PriceList {
+    let (shape, sizes) = match plan.kind {
+        Kind::Storage => (Shape::for_file(CHALLENGES), [16 << 20, 1 << 30, 64 << 30]),
+        Kind::MatVec => (MatVec::SHAPE, [1 << 20, 16 << 20, 256 << 20]),
+    };
+    let tier = |(up_to, (price, penalty)): (u64, (u128, u128))| Tier {
+        up_to,
+        rates: Rates { price: unit / 100 * price, penalty: unit / 100 * penalty, ..Rates::default() },
+    };
+    let tiers = sizes.into_iter().zip([(50, 100), (100, 200), (200, 400)]).map(tier).collect();
+    let windows = if plan.real_time {
+        windows_of_seconds(plan, &shape)
+    } else {
+        Windows {
+            accept: 24 * HOUR,
+            query: 12 * HOUR,
+            proof: 12 * HOUR,
+            quiet: 0,
+            complaint: 24 * HOUR,
+            answer: HOUR,
+            report: 6 * HOUR,
+        }
+    };
+    PriceList { demand_fee: unit / 4, ..PriceList::new(plan.kind.name(), shape, windows, tiers) }
+}
+
+/// Enough for a transaction to become final on a slow development node, and for the batches that go with it.
+fn windows_of_seconds(plan: &Plan, shape: &Shape) -> Windows {
+    const TRANSACTION: u64 = 6000;
+    const BATCH: u64 = 300;
+    let batches = |per_batch: usize| BATCH * (shape.pieces as usize).div_ceil(per_batch) as u64;
+    let publishing = if plan.delivery == Delivery::Chain {
+        TRANSACTION / 2 + batches(Call::pieces_per_publish(shape))
+    } else {
+        0
+    };
+    Windows {
+        accept: HOUR,
+        query: TRANSACTION + publishing / 4,
+        proof: TRANSACTION + publishing,
+        quiet: 0,
+        complaint: 2 * TRANSACTION + 2 * BATCH * u64::from(plan.cycles),
+        answer: TRANSACTION + if plan.arbiter { 0 } else { batches(Call::pieces_per_answer(shape)) },
+        report: 2 * TRANSACTION,
+    }
+}
+
+/// Three agents that reach each other over a [`LocalNetwork`].
+#[allow(missing_docs)]
+pub struct World {
+    pub network: LocalNetwork,
+    pub client: Client,
+    pub server: Server,
+    pub arbiter: Arbiter,
+    pub arbiter_address: Address,
+    /// What the client, the server and the arbiter were opened from, to open them again after a crash.
+    pub environments: [Environment; 3],
+    pub business: Business,
+    pub store: Store,
+    pub policy: Policy,
+    folder: TempDir,
+}
+
+impl World {
+    /// Opens the agents in homes under `folder`. Each sees the chain through its own handle.
+    pub async fn new(
+        folder: TempDir,
+        contracts: [Contracts; 3],
+        signers: [Signer; 3],
+        mut list: PriceList,
+    ) -> Result<World> {
+        let network = LocalNetwork::default();
+        let [client, server, arbiter] = std::array::from_fn(|i| {
+            let home = Home::new(folder.path().join(["client", "server", "arbiter"][i]));
+            Environment::new(home, contracts[i].clone(), signers[i].clone(), network.clone())
+        });
+        let arbiter_address = Address::new(arbiter.signer.account(), "arbiter.invalid:1")?;
+        list.arbiters.push(arbiter_address.clone());
+        let policy = Policy::new(client.contracts.chain().properties(), &Settings::default())?;
+        let policy = Policy { min_challenges: list.shape.pieces, max_window: u64::MAX, ..policy };
+        let store = Store::folder(folder.path().join("segments"), server.signer.account());
+        store.create().await?;
+        // All that is free, but for what the server holds back and what the client spools.
+        let capacity = crate::local::files::free_space(folder.path())? / 4 * 3;
+        let business = Business { capacity, ..Business::new("server.invalid:1", list) };
+        let world = World {
+            client: Client::open(client.clone(), policy.clone())?,
+            server: Server::open(server.clone(), business.clone(), store.clone())?,
+            arbiter: Arbiter::open(arbiter.clone())?,
+            environments: [client, server, arbiter],
+            network,
+            arbiter_address,
+            business,
+            store,
+            policy,
+            folder,
+        };
+        world.attach();
+        Ok(world)
+    }
+
+    /// Puts the server and the arbiter, as they are now, on the network.
+    pub fn attach(&self) {
+        self.network.attach(self.server.address(), &self.server);
+        self.network.attach(&self.arbiter_address, &self.arbiter);
+    }
+
+    /// The throw-away folder.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// The client, the server and the arbiter.
+    pub fn agents(&self) -> [&dyn Agent; 3] {
+        [&self.client, &self.server, &self.arbiter]
+    }
+
+    /// An order of the server's service.
+    pub fn order(&self, cycles: u32, arbiter: bool, delivery: Delivery) -> Order {
+        let (service, arbiter) =
+            (self.business.price_list.service.clone(), arbiter.then(|| self.arbiter_address.clone()));
+        Order { service, arbiter, delivery, ..Order::new(self.server.address().clone(), cycles) }
+    }
+
+    /// Has the client prepare a deal whose master secret is `secret`, so that a run can be repeated.
+    pub async fn prepare_seeded(
+        &self,
+        order: &Order,
+        source: &Path,
+        secret: [u8; 32],
+    ) -> Result<crate::client::Draft> {
+        self.client.prepare_with(order, source, Secret(secret), no_progress()).await
+    }
+
+    /// The environment of one party.
+    pub fn environment(&self, party: Party) -> &Environment {
+        &self.environments[usize::from(party == Party::Server)]
+    }
+
+    /// The deal on chain now, with all its cycles.
+    pub async fn view(&self, id: DealId) -> Result<Option<DealView>> {
+        let contracts = &self.environments[0].contracts;
+        let Some(mut view) = contracts.view(&contracts.chain().head().await?, id).await? else {
+            return Ok(None);
+        };
+        contracts.load_all_cycles(&mut view).await?;
+        Ok(Some(view))
+    }
+
+    /// The openings of the audit and the price statement, which both parties know.
+    pub fn openings(&self, id: DealId) -> Result<(Opening, Opening)> {
+        self.client.side.db.get(id).map(|record| (record.audit_opening(), record.price_opening()))
+    }
+
+    /// The sealed response that the server has stored.
+    pub fn response(&self, id: DealId, cycle: Cycle) -> Result<Option<Vec<u8>>> {
+        self.server.0.side.db.blob(id, crate::local::db::Blob::Response, cycle)
+    }
+
+    /// The file of one of the server's segments.
+    pub fn segment_path(&self, id: DealId, number: u32) -> PathBuf {
+        self.folder().join("segments").join(id.to_string()).join(rcsp_por::Object::Segment(number).name())
+    }
+
+    /// Flips a bit in this share of the blocks on the server's disk, and returns their number.
+    pub fn rot(&self, id: DealId, percent: u64, seed: u64) -> Result<u64> {
+        let blocks = self.server.0.side.db.get(id)?.stored_bytes / BLOCK_LEN as u64;
+        let mut chosen = sample(
+            &mut StdRng::seed_from_u64(seed),
+            blocks as usize,
+            (blocks * percent).div_ceil(100) as usize,
+        )
+        .into_vec();
+        chosen.sort_unstable();
+        let offsets: Vec<u64> = chosen.iter().map(|&block| (block * BLOCK_LEN) as u64).collect();
+        self.flip(id, &offsets).map(|()| offsets.len() as u64)
+    }
+
+    /// Flips the lowest bit of the server's data at these offsets, which are in order.
+    pub fn flip(&self, id: DealId, offsets: &[u64]) -> Result<()> {
+        for offsets in offsets.chunk_by(|a, b| a / rcsp_por::SEGMENT_BYTES == b / rcsp_por::SEGMENT_BYTES) {
+            let path = self.segment_path(id, (offsets[0] / rcsp_por::SEGMENT_BYTES) as u32);
+            let flip_all = |file: File| {
+                offsets.iter().map(|offset| offset % rcsp_por::SEGMENT_BYTES).try_for_each(|offset| {
+                    let mut byte = [0];
+                    file.read_exact_at(&mut byte, offset)?;
+                    file.write_all_at(&[byte[0] ^ 1], offset)
+                })
+            };
+            File::options()
+                .read(true)
+                .write(true)
+                .open(&path)
+                .and_then(flip_all)
+                .map_err(Error::io(&path))?;
+        }
+        Ok(())
+    }
+
+    /// Complains about `cycle` in the name of one party, behind its agent's back and whatever the merits.
+    pub async fn complain(&self, view: &DealView, by: Party, cycle: Cycle) -> Result<()> {
+        let (id, env, record) = (view.id, self.environment(by), self.client.side.db.get(view.id)?);
+        let (audit, is_client) = (record.audit_opening(), by == Party::Client);
+        let response = self.response(id, cycle)?.filter(|_| is_client);
+        if view.deal.terms.judge == Judge::Contract {
+            let proof = response.map(|bytes| Response::new(&view.deal.terms, bytes).proof(PieceIndex(0)));
+            return Ok(env
+                .contracts
+                .send(&env.signer, &[env.contracts.complain(id, cycle, &audit, proof.as_ref())], None)
+                .await?);
+        }
+        let verification_key = if is_client { record.receipt.verification_key } else { Vec::new() };
+        self.plead(
+            id,
+            by,
+            Plea::Complaint { cycle, audit, verification_key, response: response.unwrap_or_default() },
+        )
+        .await
+    }
+
+    /// Demands the pieces of `cycle` in the client's name, behind its agent's back.
+    pub async fn demand(&self, view: &DealView, cycle: Cycle) -> Result<()> {
+        let (env, record) = (self.environment(Party::Client), self.client.side.db.get(view.id)?);
+        let audit = record.audit_opening();
+        if view.deal.terms.judge == Judge::Contract {
+            let demand = env.contracts.demand(view.id, cycle, &audit).paying(view.deal.terms.demand_fee);
+            return Ok(env.contracts.send(&env.signer, &[demand], None).await?);
+        }
+        self.plead(
+            view.id,
+            Party::Client,
+            Plea::Demand { cycle, audit, verification_key: record.receipt.verification_key },
+        )
+        .await
+    }
+
+    async fn plead(&self, id: DealId, by: Party, plea: Plea) -> Result<()> {
+        let env = self.environment(by);
+        let signed = crate::net::wire::SignedPlea::new(env.venue(), id, by, plea, &env.signer);
+        env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
+    }
+}

@@ -1,0 +1,97 @@
+//! Times, sizes and foreign text, as people read and type them.
+
+use crate::{Error, Result};
+use rcsp_protocol::{DealId, Millis, Timestamp};
+use std::time::{Duration, UNIX_EPOCH};
+
+/// The most characters of a peer's text that are shown.
+const MAX_FOREIGN_CHARS: usize = 400;
+
+/// Reads a duration such as `30d`, `1h 30m` or `500ms`.
+pub fn parse_duration(text: &str) -> Result<Millis> {
+    let invalid = |why: &dyn std::fmt::Display| {
+        Error::Invalid(format!(
+            "\"{}\" is not a duration ({why}); write it like 30d, 12h or 90s",
+            printable(text)
+        ))
+    };
+    if text.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M") {
+        return Err(invalid(&"M could be months or minutes"));
+    }
+    // Bounding each number keeps the parser's own sums from overflowing.
+    if text.len() > 64 || text.split(|c: char| c.is_alphabetic()).any(|number| number.trim().len() > 12) {
+        return Err(invalid(&"it is too long"));
+    }
+    let duration = humantime::parse_duration(&text.trim().to_lowercase());
+    let duration = duration.map_err(|error| invalid(&printable(&error.to_string())))?;
+    duration.as_millis().try_into().map_err(|_| invalid(&"it is too long"))
+}
+
+/// Reads a size such as `16MiB` or `2 TB`.
+pub fn parse_size(text: &str) -> Result<u64> {
+    let size: std::result::Result<bytesize::ByteSize, _> = text.trim().parse();
+    size.map(|size| size.0).map_err(|_| {
+        Error::Invalid(format!("\"{}\" is not a size; write it like 16MiB or 2TB", printable(text)))
+    })
+}
+
+/// A duration, exactly, in a form that [`parse_duration`] reads.
+pub fn duration(millis: Millis) -> String {
+    let mut rest = millis;
+    let parts =
+        [(86_400_000, "d"), (3_600_000, "h"), (60_000, "m"), (1000, "s"), (1, "ms")].map(|(len, unit)| {
+            let count = rest / len;
+            rest %= len;
+            (count > 0).then(|| format!("{count}{unit}"))
+        });
+    parts.into_iter().flatten().reduce(|all, part| format!("{all} {part}")).unwrap_or_else(|| "0s".into())
+}
+
+/// A chain's time, in UTC.
+pub fn time(at: Timestamp) -> String {
+    const END_OF_YEAR_9999: Timestamp = 253_402_300_799_000;
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(at.min(END_OF_YEAR_9999)))
+        .to_string()
+}
+
+/// A size, rounded.
+pub fn size(bytes: u64) -> String {
+    bytesize::ByteSize(bytes).to_string()
+}
+
+/// The first digits of a deal's id, which commands accept for the whole.
+pub fn short(id: DealId) -> String {
+    format!("{id:.10}")
+}
+
+/// Text from elsewhere, cut short, with whatever could steer a terminal written as an escape.
+pub fn printable(text: &str) -> String {
+    let steers = |c: char| {
+        c.is_control()
+            || matches!(c, '\u{200e}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    let shown = text.chars().take(MAX_FOREIGN_CHARS);
+    shown.map(|c| if steers(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_read_as_people_type_them() {
+        for text in ["36h", " 1d 12h ", "1D12H", "2160min", "1.5d"] {
+            assert_eq!(parse_duration(text).unwrap(), 129_600_000, "{text}");
+        }
+        assert_eq!(duration(129_600_500), "1d 12h 500ms");
+        for text in ["", "30", "-1s", "1M", "99999999999999999999y"] {
+            assert!(parse_duration(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn foreign_text_cannot_steer_a_terminal() {
+        assert_eq!(printable("é\x1b[2J\r\n\u{9b}\u{202e}"), "é\\u{1b}[2J\\r\\n\\u{9b}\\u{202e}");
+        assert_eq!(printable(&"x".repeat(9999)).len(), 400);
+    }
+}

@@ -1,0 +1,249 @@
+//! An agent's durable state: one JSON record for each deal, and its large values beside it, in SQLite.
+
+use super::Home;
+use crate::{blocking::in_place, human, Error, Result};
+use rcsp_protocol::{Cycle, DealId};
+use rusqlite::{params, Connection, OptionalExtension, TransactionBehavior::Immediate};
+use serde::{de::DeserializeOwned, Serialize};
+use std::{
+    collections::BTreeSet,
+    marker::PhantomData,
+    os::unix::fs::OpenOptionsExt,
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
+
+/// Migration `n` takes a database from version `n` to `n + 1`. A change to a record's JSON needs one too, so that an
+/// older release refuses the database by name.
+const MIGRATIONS: &[&str] = &["
+    CREATE TABLE deals (id BLOB NOT NULL UNIQUE, live INTEGER NOT NULL, record TEXT NOT NULL) STRICT;
+    CREATE INDEX live_deals ON deals (live, id);
+    CREATE TABLE blobs (
+        deal BLOB NOT NULL, kind TEXT NOT NULL, cycle INTEGER NOT NULL, bytes BLOB NOT NULL,
+        PRIMARY KEY (deal, kind, cycle)
+    ) STRICT;
+"];
+
+/// How long to wait for another process of the same home.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// Whose database it is.
+#[derive(Clone, Copy)]
+pub(crate) enum Role {
+    Client,
+    Server,
+    Arbiter,
+}
+
+impl Role {
+    fn file(self) -> &'static str {
+        match self {
+            Role::Client => "client.db",
+            Role::Server => "server.db",
+            Role::Arbiter => "arbiter.db",
+        }
+    }
+}
+
+/// What an agent keeps about one deal.
+pub(crate) trait Record: Serialize + DeserializeOwned {
+    const ROLE: Role;
+
+    /// Whether the agent may still have to act.
+    fn is_live(&self) -> bool;
+}
+
+/// A large value of one cycle.
+#[derive(Clone, Copy)]
+pub(crate) enum Blob {
+    /// A sealed response.
+    Response,
+    /// What a client's service made of a valid response.
+    Output,
+    /// The client's demand before an arbiter.
+    Demand,
+}
+
+impl Blob {
+    fn name(self) -> &'static str {
+        match self {
+            Blob::Response => "response",
+            Blob::Output => "output",
+            Blob::Demand => "demand",
+        }
+    }
+}
+
+pub(crate) struct Db<R> {
+    connection: Mutex<Connection>,
+    record: PhantomData<fn() -> R>,
+}
+
+fn connect(home: &Home, role: Role) -> Result<Connection> {
+    let path = home.prepare(role.file())?;
+    // SQLite gives its journal the mode of the database. Closing a descriptor drops the process's locks on the
+    // file, so one that exists is not opened here.
+    match std::fs::File::options().write(true).create_new(true).mode(0o600).open(&path) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::AlreadyExists => {
+            return Err(Error::Io { path, cause })
+        }
+        _ => {}
+    }
+    let open = || -> Result<Connection> {
+        let mut connection = Connection::open(&path)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        if version(&connection, &path)? < MIGRATIONS.len() {
+            connection.execute_batch("PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL;")?;
+            let transaction = connection.transaction_with_behavior(Immediate)?;
+            for migration in &MIGRATIONS[version(&transaction, &path)?..] {
+                transaction.execute_batch(migration)?;
+            }
+            transaction.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
+            transaction.commit()?;
+        }
+        connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8388608;")?;
+        Ok(connection)
+    };
+    open().map_err(|error| match error {
+        Error::Database { reason, disk_full } => {
+            Error::Database { reason: format!("{}: {reason}", path.display()), disk_full }
+        }
+        other => other,
+    })
+}
+
+fn version(connection: &Connection, path: &std::path::Path) -> Result<usize> {
+    let found: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    let known = MIGRATIONS.len() as u64;
+    if u64::from(found) > known {
+        return Err(Error::NewerFormat { what: path.display().to_string(), found: found.into(), known });
+    }
+    Ok(found as usize)
+}
+
+fn ids(connection: &Connection, sql: &str) -> Result<Vec<DealId>> {
+    Ok(connection
+        .prepare_cached(sql)?
+        .query_map([], |row| row.get(0).map(DealId))?
+        .collect::<Result<_, _>>()?)
+}
+
+/// Every deal that any of the home's agents knows.
+pub(crate) fn all_ids(home: &Home) -> Result<BTreeSet<DealId>> {
+    let mut all = BTreeSet::new();
+    for role in [Role::Client, Role::Server, Role::Arbiter] {
+        if home.path().join(role.file()).exists() {
+            all.extend(ids(&connect(home, role)?, "SELECT id FROM deals")?);
+        }
+    }
+    Ok(all)
+}
+
+fn parse<R: Record>(id: DealId, json: &str) -> Result<R> {
+    serde_json::from_str(json).map_err(|error| Error::Database {
+        reason: format!("the record of deal {} is damaged at column {}", human::short(id), error.column()),
+        disk_full: false,
+    })
+}
+
+fn find<R: Record>(connection: &Connection, id: DealId) -> Result<Option<R>> {
+    let mut select = connection.prepare_cached("SELECT record FROM deals WHERE id = ?")?;
+    select
+        .query_row([id.0], |row| row.get::<_, String>(0))
+        .optional()?
+        .map(|json| parse(id, &json))
+        .transpose()
+}
+
+fn unknown(id: DealId) -> Error {
+    Error::Invalid(format!("this home has no deal {}; `status` lists its deals", human::short(id)))
+}
+
+impl<R: Record> Db<R> {
+    pub fn open(home: &Home) -> Result<Self> {
+        Ok(Db { connection: Mutex::new(connect(home, R::ROLE)?), record: PhantomData })
+    }
+
+    /// The database, unless this role has never run in the home.
+    pub fn existing(home: &Home) -> Result<Option<Self>> {
+        home.path().join(R::ROLE.file()).exists().then(|| Self::open(home)).transpose()
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut Connection) -> Result<T>) -> Result<T> {
+        in_place(|| work(&mut self.connection.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+
+    pub fn find(&self, id: DealId) -> Result<Option<R>> {
+        self.with(|connection| find(connection, id))
+    }
+
+    pub fn get(&self, id: DealId) -> Result<R> {
+        self.find(id)?.ok_or_else(|| unknown(id))
+    }
+
+    pub fn live_ids(&self) -> Result<Vec<DealId>> {
+        self.with(|connection| ids(connection, "SELECT id FROM deals WHERE live = 1"))
+    }
+
+    /// The live records, oldest first.
+    pub fn live(&self) -> Result<Vec<(DealId, R)>> {
+        self.select("SELECT id, record FROM deals WHERE live = 1 ORDER BY rowid")
+    }
+
+    /// All records, oldest first.
+    pub fn all(&self) -> Result<Vec<(DealId, R)>> {
+        self.select("SELECT id, record FROM deals ORDER BY rowid")
+    }
+
+    fn select(&self, sql: &str) -> Result<Vec<(DealId, R)>> {
+        let rows: Vec<(DealId, String)> = self.with(|connection| {
+            let mut select = connection.prepare_cached(sql)?;
+            let rows = select.query_map([], |row| Ok((DealId(row.get(0)?), row.get(1)?)))?;
+            Ok(rows.collect::<Result<_, _>>()?)
+        })?;
+        rows.into_iter().map(|(id, json)| Ok((id, parse(id, &json)?))).collect()
+    }
+
+    /// Changes a record atomically and durably, creating it from `absent` if there is none.
+    pub fn upsert<T>(&self, id: DealId, absent: Option<R>, change: impl FnOnce(&mut R) -> T) -> Result<T> {
+        self.with(|connection| {
+            let transaction = connection.transaction_with_behavior(Immediate)?;
+            let mut record = find(&transaction, id)?.or(absent).ok_or_else(|| unknown(id))?;
+            let result = change(&mut record);
+            transaction.execute(
+                "INSERT INTO deals VALUES (?1, ?2, ?3)
+                 ON CONFLICT (id) DO UPDATE SET live = ?2, record = ?3 WHERE record != ?3",
+                params![id.0, record.is_live(), serde_json::to_string(&record).map_err(Error::invalid)?],
+            )?;
+            transaction.commit()?;
+            Ok(result)
+        })
+    }
+
+    /// Adds a record, unless the deal has one.
+    pub fn insert(&self, id: DealId, record: R) -> Result<()> {
+        self.upsert(id, Some(record), |_| ())
+    }
+
+    pub fn update<T>(&self, id: DealId, change: impl FnOnce(&mut R) -> T) -> Result<T> {
+        self.upsert(id, None, change)
+    }
+
+    pub fn blob(&self, id: DealId, kind: Blob, cycle: Cycle) -> Result<Option<Vec<u8>>> {
+        let sql = "SELECT bytes FROM blobs WHERE deal = ? AND kind = ? AND cycle = ?";
+        self.with(|db| {
+            Ok(db.query_row(sql, params![id.0, kind.name(), cycle.0], |row| row.get(0)).optional()?)
+        })
+    }
+
+    /// Stores a value durably, unless there is one: a response that may have been committed to is never replaced.
+    pub fn keep_blob(&self, id: DealId, kind: Blob, cycle: Cycle, bytes: &[u8]) -> Result<()> {
+        let sql = "INSERT OR IGNORE INTO blobs VALUES (?, ?, ?, ?)";
+        self.with(|db| Ok(db.execute(sql, params![id.0, kind.name(), cycle.0, bytes]).map(drop)?))
+    }
+
+    pub fn drop_blobs(&self, id: DealId, kind: Blob) -> Result<()> {
+        let sql = "DELETE FROM blobs WHERE deal = ? AND kind = ?";
+        self.with(|db| Ok(db.execute(sql, params![id.0, kind.name()]).map(drop)?))
+    }
+}

@@ -1,0 +1,151 @@
+//! The receipt: all that a client needs, beside its account key, to carry on from another machine.
+
+use super::{document::Document, secret::Secret};
+use crate::{service::Setup, Address, Error, Result};
+use rcsp_chain::Deployment;
+use rcsp_por::{FileInfo, FileKey};
+use rcsp_protocol::{
+    text, AccountId, AuditStatement, DealId, Digest, FileStatement, Opening, Sha2, Statement,
+};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+/// A stored file's secret and description. Whoever has it can read the file.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Receipt {
+    pub(crate) name: String,
+    pub(crate) bytes: u64,
+    pub(crate) service: String,
+    #[serde(with = "text::bytes")]
+    pub(crate) metadata: Vec<u8>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty", with = "text::bytes")]
+    pub(crate) verification_key: Vec<u8>,
+    pub(crate) secret: Secret,
+    /// Shows damage to the fields above, but for the name, before it could yield a wrong file.
+    #[serde(with = "text::bytes")]
+    check: [u8; 8],
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) deal: Option<Placement>,
+}
+
+/// Where the file is stored, and where its deals are.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Placement {
+    #[serde(with = "text::bytes")]
+    pub genesis: Digest,
+    pub deployment: Deployment,
+    pub contract: AccountId,
+    pub client: AccountId,
+    pub server: Address,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub arbiter: Option<Address>,
+}
+
+impl Document for Receipt {
+    const FORMAT: &'static str = "rcsp-receipt";
+    const VERSION: u64 = 1;
+}
+
+impl Receipt {
+    pub(crate) fn new(
+        secret: Secret,
+        source: &Path,
+        service: &str,
+        setup: &Setup,
+        deal: Option<Placement>,
+    ) -> Receipt {
+        let mut receipt = Receipt {
+            name: source.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            bytes: setup.input_len,
+            service: service.into(),
+            metadata: setup.metadata.clone(),
+            verification_key: setup.verification_key.clone(),
+            secret,
+            check: [0; 8],
+            deal,
+        };
+        receipt.check = receipt.checksum();
+        receipt
+    }
+
+    fn checksum(&self) -> [u8; 8] {
+        let mac =
+            self.secret.derive("check", (self.bytes, &self.service, &self.metadata, &self.verification_key));
+        std::array::from_fn(|i| mac[i])
+    }
+
+    pub(crate) fn checked(mut self, name: &str) -> Result<Receipt> {
+        self.service.make_ascii_lowercase();
+        if self.check != self.checksum() {
+            return Err(Error::Invalid(format!(
+                "the receipt {name} is damaged or was edited; use another copy"
+            )));
+        }
+        Ok(self)
+    }
+
+    /// Reads a receipt.
+    pub fn load(path: &Path) -> Result<Receipt> {
+        Receipt::read(path)?.checked(&path.display().to_string())
+    }
+
+    /// Writes it to a new file that only its owner reads.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        self.create(path)
+    }
+
+    /// The file's name when it was stored, made safe to print.
+    pub fn name(&self) -> String {
+        crate::human::printable(&self.name)
+    }
+
+    /// The deployment that its deals are on, if it has any.
+    pub fn deployment(&self) -> Option<&Deployment> {
+        self.deal.as_ref().map(|deal| &deal.deployment)
+    }
+
+    /// Points it to the new address of a server or arbiter that has moved. The account must be the same.
+    pub fn relocate(&mut self, moved: &Address) -> Result<()> {
+        let peers =
+            self.deal.iter_mut().flat_map(|deal| std::iter::once(&mut deal.server).chain(&mut deal.arbiter));
+        let mut same_account = peers.filter(|peer| peer.account() == moved.account());
+        let peer = same_account
+            .next()
+            .ok_or_else(|| Error::invalid(format!("the receipt does not name {}", moved.account())))?;
+        *peer = moved.clone();
+        Ok(())
+    }
+
+    pub(crate) fn placement(&self) -> Result<&Placement> {
+        let local =
+            || Error::invalid("this receipt is of a local folder, not of a deal; use `rcsp por restore`");
+        self.deal.as_ref().ok_or_else(local)
+    }
+
+    pub(crate) fn file(&self) -> Result<(FileKey, FileInfo)> {
+        let parsed =
+            FileStatement::parse_metadata(&self.metadata).filter(|_| self.service == FileStatement::SERVICE);
+        let (root, blocks) = parsed.ok_or_else(|| Error::invalid("this receipt is not of a stored file"))?;
+        Ok((FileKey::new(self.secret.service_seed()), FileInfo { len: self.bytes, root, blocks }))
+    }
+
+    /// The audit statement of the first deal (0) or of a renewal.
+    pub(crate) fn audit_opening(&self, generation: u32) -> Opening {
+        let secrets = self.secret.deal(generation);
+        let (service, metadata) = (self.service.clone().into_bytes(), self.metadata.clone());
+        AuditStatement { key: secrets.sealing_key(), service, metadata }.to_opening(secrets.audit_blinding())
+    }
+
+    pub(crate) fn deal_id(&self, generation: u32) -> Result<DealId> {
+        let Placement { client, server, .. } = self.placement()?;
+        Ok(self.audit_opening(generation).agreement_id::<Sha2>(*client, server.account()).into())
+    }
+}
+
+impl std::fmt::Debug for Receipt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Receipt").field("name", &self.name).finish_non_exhaustive()
+    }
+}

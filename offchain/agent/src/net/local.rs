@@ -1,0 +1,90 @@
+//! A network within one process: the real routes, with no socket.
+
+use super::{Address, Dial, Link, Network};
+use async_trait::async_trait;
+use axum::{
+    body::Body,
+    http::{Request, StatusCode},
+    Router,
+};
+use bytes::Bytes;
+use http_body_util::BodyExt;
+use rcsp_protocol::Digest;
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+use tower::ServiceExt;
+
+/// What every host of a local network shows in place of a certificate.
+const CERTIFICATE: Digest = [0; 32];
+
+type Cut = Arc<dyn Fn(&str, &str) -> bool + Send + Sync>;
+
+#[derive(Default)]
+struct Wiring {
+    hosts: HashMap<String, Router>,
+    cut: Option<Cut>,
+}
+
+/// Joins agents that run in one process, for demonstrations and tests.
+#[derive(Clone, Default)]
+pub struct LocalNetwork(Arc<Mutex<Wiring>>);
+
+impl LocalNetwork {
+    fn wiring(&self) -> MutexGuard<'_, Wiring> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Puts a server or an arbiter at `address`, in place of whatever was there.
+    pub fn attach(&self, address: &Address, host: &dyn super::listen::Host) {
+        let routes = host.routes(CERTIFICATE).0;
+        self.wiring().hosts.insert(address.host().into(), routes);
+    }
+
+    /// Takes away whatever is at `address`.
+    pub fn detach(&self, address: &Address) {
+        self.wiring().hosts.remove(address.host());
+    }
+
+    /// From now on, loses every request for which `cut(host, path)` is true.
+    pub fn cut_when(&self, cut: impl Fn(&str, &str) -> bool + Send + Sync + 'static) {
+        self.wiring().cut = Some(Arc::new(cut));
+    }
+}
+
+impl From<LocalNetwork> for Network {
+    fn from(local: LocalNetwork) -> Network {
+        Network(Arc::new(local))
+    }
+}
+
+struct LocalLink(LocalNetwork, String);
+
+impl Dial for LocalNetwork {
+    fn dial(&self, host: &str) -> Result<Box<dyn Link>, String> {
+        Ok(Box::new(LocalLink(self.clone(), host.into())))
+    }
+}
+
+#[async_trait]
+impl Link for LocalLink {
+    async fn send(&self, request: Request<Bytes>, limit: usize) -> Result<(StatusCode, Vec<u8>), String> {
+        let LocalLink(network, host) = self;
+        let (routes, cut) = {
+            let wiring = network.wiring();
+            (wiring.hosts.get(host).cloned().ok_or("nothing listens there")?, wiring.cut.clone())
+        };
+        if cut.is_some_and(|cut| cut(host, request.uri().path())) {
+            return Err("the link is cut".into());
+        }
+        let Ok(reply) = routes.oneshot(request.map(Body::from)).await;
+        let status = reply.status();
+        let body = reply.into_body().collect().await.map_err(|error| error.to_string())?.to_bytes();
+        Ok((status, body[..body.len().min(limit)].to_vec()))
+    }
+
+    fn certificate(&self) -> Option<Digest> {
+        Some(CERTIFICATE)
+    }
+}

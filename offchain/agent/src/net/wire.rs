@@ -1,0 +1,139 @@
+//! The routes, and the messages that travel on them.
+
+use crate::{local::secret::Secret, PriceList};
+use rcsp_chain::{verify_signature, Contracts, Signature, Signer};
+use rcsp_protocol::{text, AccountId, Cycle, DealId, Digest, Opening, Party, Sha2, Sha256};
+use scale::{Decode, DecodeAll, Encode};
+use serde::{Deserialize, Serialize};
+
+pub const GREETING: &str = "/v1/greeting";
+pub const DEAL: &str = "/v1/deals/{deal}";
+pub const SEGMENT: &str = "/v1/deals/{deal}/segments/{number}";
+pub const GO_AHEAD: &str = "/v1/deals/{deal}/go-ahead";
+pub const RESPONSE: &str = "/v1/deals/{deal}/responses/{number}";
+pub const PLEAS: &str = "/v1/deals/{deal}/pleas";
+
+/// A route with its deal and its number filled in.
+pub fn path(route: &str, deal: DealId, number: u32) -> String {
+    route.replace("{deal}", &deal.to_string()).replace("{number}", &number.to_string())
+}
+
+/// One escrow contract on one chain. Everything that an account signs names it.
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Serialize, Deserialize)]
+pub struct Venue {
+    #[serde(with = "text::bytes")]
+    pub genesis: Digest,
+    pub contract: AccountId,
+}
+
+impl Venue {
+    pub fn of(contracts: &Contracts) -> Venue {
+        Venue { genesis: contracts.chain().properties().genesis, contract: contracts.address() }
+    }
+}
+
+/// What an account says about the host that answers for it.
+#[derive(Serialize, Deserialize)]
+pub struct Greeting {
+    pub venue: Venue,
+    #[serde(with = "text::bytes")]
+    pub certificate: Digest,
+    /// A server's offer.
+    pub price_list: Option<PriceList>,
+    /// The services that an arbiter can judge.
+    pub judges: Vec<String>,
+}
+
+/// A [`Greeting`] as the very JSON text that was signed.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SignedGreeting {
+    pub greeting: String,
+    #[serde(with = "text::bytes")]
+    pub signature: Signature,
+}
+
+impl SignedGreeting {
+    fn message(greeting: &str) -> Vec<u8> {
+        [b"rcsp/1/greeting", greeting.as_bytes()].concat()
+    }
+
+    pub fn new(greeting: &Greeting, signer: &Signer) -> SignedGreeting {
+        let greeting = serde_json::json!(greeting).to_string();
+        SignedGreeting { signature: signer.sign(&Self::message(&greeting)), greeting }
+    }
+
+    pub fn is_signed_by(&self, account: AccountId) -> bool {
+        verify_signature(account, &Self::message(&self.greeting), &self.signature)
+    }
+}
+
+/// The body of every refusal.
+#[derive(Serialize, Deserialize)]
+pub struct Problem {
+    pub error: String,
+}
+
+/// The client's openings of a deal that it has funded. The bearer token becomes the deal's access token.
+#[derive(Serialize, Deserialize)]
+pub struct Proposal {
+    pub audit: Opening,
+    pub price: Opening,
+    pub renews: Option<Renews>,
+}
+
+/// The deal whose data a renewal takes over.
+#[derive(Serialize, Deserialize)]
+pub struct Renews {
+    pub deal: DealId,
+    pub token: Secret,
+}
+
+/// How a proposal stands with the server.
+#[derive(Serialize, Deserialize)]
+pub struct Reception {
+    /// The ranges `[first, end)` of the segments that it has yet to get; the first thousand of them.
+    pub missing: Vec<(u32, u32)>,
+    /// Why it declines, if it does.
+    pub declined: Option<String>,
+}
+
+/// What a party asks of its arbiter.
+#[derive(Clone, Encode, Decode)]
+pub enum Plea {
+    /// `response` is the client's evidence against a posted root; otherwise it is empty.
+    Complaint { cycle: Cycle, audit: Opening, verification_key: Vec<u8>, response: Vec<u8> },
+    /// The client never got pieces that match the root.
+    Demand { cycle: Cycle, audit: Opening, verification_key: Vec<u8> },
+    /// The server asks, once the complaint window has ended, what was demanded.
+    ListDemands,
+    /// The server answers a demand.
+    Relay { cycle: Cycle, response: Vec<u8> },
+    /// The client fetches what the server relayed.
+    Collect { cycle: Cycle },
+}
+
+/// A [`Plea`] with its author's signature. Both parties know the audit statement, so that identifies neither.
+#[derive(Encode, Decode)]
+pub struct SignedPlea {
+    pub by: Party,
+    pub signature: Signature,
+    pub plea: Plea,
+}
+
+impl SignedPlea {
+    fn message(venue: Venue, deal: DealId, plea: &Plea) -> Vec<u8> {
+        (b"rcsp/1/plea", venue, deal, Sha2::hash(&[&plea.encode()])).encode()
+    }
+
+    pub fn new(venue: Venue, deal: DealId, by: Party, plea: Plea, signer: &Signer) -> SignedPlea {
+        SignedPlea { by, signature: signer.sign(&Self::message(venue, deal, &plea)), plea }
+    }
+
+    pub fn parse(mut bytes: &[u8]) -> Option<SignedPlea> {
+        SignedPlea::decode_all(&mut bytes).ok()
+    }
+
+    pub fn is_signed_by(&self, account: AccountId, venue: Venue, deal: DealId) -> bool {
+        verify_signature(account, &Self::message(venue, deal, &self.plea), &self.signature)
+    }
+}

@@ -1,0 +1,145 @@
+//! A server's offer, and the terms that follow from it.
+
+use crate::{human, Address, Error, Result};
+use rcsp_protocol::{text, AccountId, Balance, Delivery, Judge, Millis, Rates, Shape, Terms, Windows};
+use serde::{Deserialize, Serialize};
+
+/// The most tiers, and the most arbiters, in a list.
+const MAX_ENTRIES: usize = 64;
+
+/// The rates for inputs up to a size.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tier {
+    /// The largest input, in bytes.
+    pub up_to: u64,
+    /// The secret rates of a deal in this tier.
+    pub rates: Rates,
+}
+
+/// What a server offers. Whatever becomes public in a deal has one value for all tiers, so no deal betrays its tier.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PriceList {
+    /// The service's name.
+    pub service: String,
+    /// From small to large.
+    pub tiers: Vec<Tier>,
+    /// The sizes of queries and responses.
+    pub shape: Shape,
+    /// The schedule.
+    pub windows: Windows,
+    /// The least time from opening to acceptance: an upload that ends within it does not betray its size.
+    pub accept_delay: Millis,
+    /// The fee that a demand before the contract carries.
+    #[serde(with = "text::decimal")]
+    pub demand_fee: Balance,
+    /// The longest deal.
+    pub max_cycles: u32,
+    /// The arbiters that the server accepts.
+    pub arbiters: Vec<Address>,
+    /// Whether it also delivers on chain.
+    pub delivery_on_chain: bool,
+}
+
+/// The parts of a deal's terms that the client chooses.
+#[derive(Clone, Copy)]
+pub(crate) struct Choice {
+    pub client: AccountId,
+    pub server: AccountId,
+    pub judge: Judge,
+    pub delivery: Delivery,
+    pub cycles: u32,
+}
+
+impl From<&Terms> for Choice {
+    fn from(&Terms { client, server, judge, delivery, cycles, .. }: &Terms) -> Choice {
+        Choice { client, server, judge, delivery, cycles }
+    }
+}
+
+/// Refunds exist only with an arbiter: before the contract, the penalty itself goes to the side that was wronged.
+fn under(judge: Judge, rates: Rates) -> Rates {
+    match judge {
+        Judge::Contract => Rates { client_refund: 0, server_refund: 0, ..rates },
+        Judge::Arbiter(_) => rates,
+    }
+}
+
+impl PriceList {
+    /// A list with no delay, demand fee or arbiter, for deals of any length and either delivery.
+    pub fn new(service: &str, shape: Shape, windows: Windows, tiers: Vec<Tier>) -> PriceList {
+        PriceList {
+            service: service.into(),
+            tiers,
+            shape,
+            windows,
+            accept_delay: 0,
+            demand_fee: 0,
+            max_cycles: rcsp_protocol::MAX_CYCLES,
+            arbiters: Vec::new(),
+            delivery_on_chain: true,
+        }
+    }
+
+    /// Refuses a list on which no deal could run.
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        if !(1..=MAX_ENTRIES).contains(&self.tiers.len()) || self.arbiters.len() > MAX_ENTRIES {
+            return Err(format!("a price list has 1 to {MAX_ENTRIES} tiers, and at most as many arbiters"));
+        }
+        if !self.tiers.is_sorted_by(|a, b| a.up_to < b.up_to) {
+            return Err("the tiers must go from small to large".into());
+        }
+        if self.accept_delay > self.windows.accept / 2 {
+            return Err("accept_delay must leave at least half of the accept window".into());
+        }
+        let [client, server, arbiter] = [1, 2, 3].map(|byte| AccountId([byte; 32]));
+        let judge = if self.arbiters.is_empty() { Judge::Contract } else { Judge::Arbiter(arbiter) };
+        let longest = Choice { client, server, judge, delivery: Delivery::Direct, cycles: self.max_cycles };
+        self.terms_unchecked(longest).validate().map_err(|refusal| refusal.to_string())
+    }
+
+    fn terms_unchecked(&self, Choice { client, server, judge, delivery, cycles }: Choice) -> Terms {
+        let highest =
+            self.tiers.iter().fold(Rates::default(), |max, tier| max.zip_with(tier.rates, Balance::max));
+        let (windows, maxima, shape) = (self.windows, under(judge, highest), self.shape);
+        Terms { client, server, judge, delivery, cycles, windows, maxima, demand_fee: self.demand_fee, shape }
+    }
+
+    /// The only terms on which the server takes a deal with these choices.
+    pub(crate) fn terms(&self, choice: Choice) -> Result<Terms> {
+        let refuse = |why: String| Err(Error::Unacceptable(why));
+        if choice.cycles > self.max_cycles {
+            return refuse(format!("it takes deals of up to {} cycles", self.max_cycles));
+        }
+        if choice.delivery == Delivery::Chain && !self.delivery_on_chain {
+            return refuse("it does not deliver on chain".into());
+        }
+        if let Judge::Arbiter(account) = choice.judge {
+            if self.arbiter(account).is_none() {
+                return refuse(format!(
+                    "it does not accept the arbiter {account}; `quote` lists those that it does"
+                ));
+            }
+        }
+        let terms = self.terms_unchecked(choice);
+        terms.validate().map_err(|refusal| Error::Unacceptable(refusal.to_string()))?;
+        Ok(terms)
+    }
+
+    pub(crate) fn arbiter(&self, account: AccountId) -> Option<&Address> {
+        self.arbiters.iter().find(|arbiter| arbiter.account() == account)
+    }
+
+    /// The rates for an input that is billed as this many bytes.
+    pub(crate) fn rates(&self, billed: u64, judge: Judge) -> Result<Rates> {
+        let largest = human::size(self.tiers.last().map_or(0, |tier| tier.up_to));
+        let too_large = || {
+            Error::Unacceptable(format!("its largest tier is {largest}, and this is {}", human::size(billed)))
+        };
+        self.tiers
+            .iter()
+            .find(|tier| billed <= tier.up_to)
+            .map(|tier| under(judge, tier.rates))
+            .ok_or_else(too_large)
+    }
+}

@@ -1,0 +1,152 @@
+//! One deal's data, as a service reads them: blocking calls over the server's store, each with a time limit.
+
+use super::{lock, store::unavailable, Record, Store};
+use crate::{service::Size, Error, Result};
+use futures::{stream, StreamExt};
+use object_store::{path::Path as Key, ObjectStore, ObjectStoreExt};
+use rcsp_por::{Object, Read};
+use rcsp_protocol::DealId;
+use std::{
+    collections::BTreeSet,
+    future::Future,
+    io,
+    ops::Range,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+use tokio::{runtime::Handle, sync::Semaphore, time::timeout};
+
+/// The longest that one call waits for the store, unless a deadline is nearer.
+pub(super) const PATIENCE: Duration = Duration::from_secs(120);
+
+/// What the server holds for one deal.
+pub struct Data {
+    store: Store,
+    objects: Arc<dyn ObjectStore>,
+    id: DealId,
+    size: Size,
+    inherited: bool,
+    patience: Duration,
+    turns: (Arc<Semaphore>, usize),
+    runtime: Handle,
+    damaged: Mutex<BTreeSet<u32>>,
+}
+
+/// Reads an object, or a range of it. An object that is too short for the range has lost data; it is not unavailable.
+async fn fetch(objects: Arc<dyn ObjectStore>, key: Key, range: Option<Range<u64>>) -> io::Result<Vec<u8>> {
+    let read = match range.clone() {
+        Some(range) => objects.get_range(&key, range).await,
+        None => async { objects.get(&key).await?.bytes().await }.await,
+    };
+    match (read, range) {
+        (Ok(bytes), _) => Ok(bytes.into()),
+        (Err(object_store::Error::NotFound { .. }), _) => Err(io::ErrorKind::NotFound.into()),
+        (Err(_), Some(range)) if objects.head(&key).await.is_ok_and(|object| object.size < range.end) => {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        }
+        (Err(error), _) => Err(io::Error::other(error)),
+    }
+}
+
+impl Data {
+    /// The data of deal `id`, once the store has shown that it is there.
+    pub(super) async fn of(store: &Store, id: DealId, record: &Record, patience: Duration) -> Result<Data> {
+        store.ensure_present().await?;
+        Ok(Data {
+            store: store.clone(),
+            objects: store.open()?,
+            id: record.data,
+            size: record.size(),
+            inherited: record.data != id,
+            patience,
+            turns: store.read_turns(record.data),
+            runtime: Handle::current(),
+            damaged: Mutex::default(),
+        })
+    }
+
+    fn key(&self, object: Object) -> Key {
+        Key::from(format!("{}/{}", self.id, object.name()))
+    }
+
+    fn wait<T>(&self, work: impl Future<Output = T>) -> io::Result<T> {
+        self.runtime
+            .block_on(async { timeout(self.patience, work).await })
+            .map_err(|_| io::ErrorKind::TimedOut.into())
+    }
+
+    /// The read is a task of its own, which keeps its turn until it really ends, even if nobody waits any more.
+    async fn read_in_turn(&self, object: Object, range: Option<Range<u64>>) -> io::Result<Vec<u8>> {
+        let turn = self.turns.0.clone().acquire_owned().await.map_err(io::Error::other)?;
+        let read = fetch(self.objects.clone(), self.key(object), range);
+        tokio::spawn(async move { (read.await, turn).0 }).await?
+    }
+
+    /// What looks lost is only unavailable if the volume has gone meanwhile.
+    fn confirm_present(&self) -> io::Result<()> {
+        self.wait(self.store.ensure_present())?.map_err(io::Error::other)
+    }
+
+    /// The number of segments.
+    pub fn segments(&self) -> u32 {
+        self.size.segments()
+    }
+
+    /// One segment, as it is on the disk now.
+    pub fn segment(&self, number: u32) -> Result<Vec<u8>> {
+        rcsp_por::Store::read(self, Object::Segment(number)).map_err(unavailable)
+    }
+
+    /// What [`Service::index`](crate::Service::index) made of one segment.
+    pub fn index(&self, number: u32) -> Result<Vec<u8>> {
+        rcsp_por::Store::read(self, Object::Tree(number)).map_err(unavailable)
+    }
+
+    /// All the segments, joined.
+    pub fn read_all(&self) -> Result<Vec<u8>> {
+        (0..self.segments()).try_fold(Vec::new(), |mut all, number| {
+            all.extend(self.segment(number)?);
+            Ok::<_, Error>(all)
+        })
+    }
+
+    /// Whether an earlier deal uploaded them, so that they may have rotted since their indexes were made.
+    pub fn is_inherited(&self) -> bool {
+        self.inherited
+    }
+
+    /// Tells the operator that these segments are damaged.
+    pub fn report_damage(&self, segments: &[u32]) {
+        lock(&self.damaged).extend(segments);
+    }
+
+    pub(super) fn damage(&self) -> BTreeSet<u32> {
+        lock(&self.damaged).clone()
+    }
+}
+
+#[doc(hidden)]
+impl rcsp_por::Store for Data {
+    fn read_ranges(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
+        let all = stream::iter(reads).map(|read| self.read_in_turn(read.object, Some(read.range.clone())));
+        let results = self.wait(all.buffered(self.turns.1).collect::<Vec<_>>()).and_then(|results| {
+            results.iter().any(Result::is_err).then(|| self.confirm_present()).transpose()?;
+            Ok(results)
+        });
+        results
+            .unwrap_or_else(|error| reads.iter().map(|_| Err(io::Error::other(error.to_string()))).collect())
+    }
+
+    fn read(&self, object: Object) -> io::Result<Vec<u8>> {
+        self.wait(self.read_in_turn(object, None))?.or_else(|error| self.confirm_present().and(Err(error)))
+    }
+
+    fn write(&self, object: Object, bytes: Vec<u8>) -> io::Result<()> {
+        self.confirm_present()?;
+        // A write that was given up could land later, over another's, so this one is seen through.
+        self.runtime
+            .block_on(self.objects.put(&self.key(object), bytes.into()))
+            .map(drop)
+            .map_err(io::Error::other)
+    }
+}

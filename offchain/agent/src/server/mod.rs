@@ -1,0 +1,224 @@
+//! The server: it accepts, proves, complains, answers, settles and frees its disk.
+
+mod accept;
+mod admit;
+mod config;
+pub(crate) mod data;
+mod decide;
+mod dispute;
+mod monitor;
+mod prove;
+mod record;
+mod reserve;
+mod routes;
+mod scrub;
+mod status;
+mod store;
+mod template;
+
+pub use config::ServerConfig;
+pub use scrub::{scrub, Damage};
+pub use status::{status, DealStatus, ServerStatus};
+pub use store::Store;
+pub use template::Template;
+
+use crate::{
+    deal::{
+        funds::Prices,
+        promise::Disclosure,
+        side::{Side, Sight},
+    },
+    human,
+    net::{limits, reply::Budget},
+    reconcile::{Agent, Next},
+    service::sealed::Sealed,
+    Address, Environment, Error, PriceList, Result,
+};
+use async_trait::async_trait;
+use decide::Step;
+use rcsp_chain::{Chain, DealView};
+use rcsp_protocol::{AccountId, AgreementId, Balance, DealId, FileStatement};
+pub(crate) use record::Record;
+use std::{
+    collections::HashSet,
+    path::Path,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+use tokio::sync::{broadcast, Semaphore};
+
+/// The responses that are being made, published or sent in answer at once. Each is a few megabytes of memory.
+const RESPONSES_AT_ONCE: usize = 16;
+
+/// What a server offers, and how much it takes on.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Business {
+    /// `HOST:PORT`, as clients reach it.
+    pub public: String,
+    /// Its offer.
+    pub price_list: PriceList,
+    /// The most bytes of data and responses that it holds.
+    pub capacity: u64,
+    /// The most deals before the contract whose times for answering demands may overlap.
+    pub ending_together: usize,
+}
+
+impl Business {
+    /// Room for a gibibyte, and for 16 deals that end together.
+    pub fn new(public: &str, price_list: PriceList) -> Business {
+        Business { public: public.into(), price_list, capacity: 1 << 30, ending_together: 16 }
+    }
+}
+
+/// A server, with all the deals of its home. Clones are the same server.
+#[derive(Clone)]
+pub struct Server(pub(crate) Arc<Inner>);
+
+pub(crate) struct Inner {
+    pub side: Side<Record>,
+    address: Address,
+    business: Business,
+    store: Store,
+    news: broadcast::Sender<DealId>,
+    /// Held while a deal takes or lets go of space and data.
+    admission: Mutex<()>,
+    /// The deposits of acceptances that are not final yet.
+    staking: Mutex<Balance>,
+    /// The segments being written, so that one is never written twice at once.
+    writing: Mutex<HashSet<(DealId, u32)>>,
+    responses: Semaphore,
+    segment_memory: Budget,
+    message_memory: Budget,
+    counters: monitor::Counters,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Server {
+    /// Opens the server of a home. It starts even if `store` cannot be reached for now.
+    pub fn open(env: Environment, business: Business, store: Store) -> Result<Server> {
+        business
+            .price_list
+            .validate()
+            .map_err(|why| Error::Invalid(format!("the price list is unusable: {why}")))?;
+        env.services.get(business.price_list.service.as_bytes())?;
+        Ok(Server(Arc::new(Inner {
+            address: Address::new(env.signer.account(), &business.public)?,
+            side: Side::open(env)?,
+            business,
+            store,
+            news: broadcast::channel(1024).0,
+            admission: Mutex::default(),
+            staking: Mutex::default(),
+            writing: Mutex::default(),
+            responses: Semaphore::new(RESPONSES_AT_ONCE),
+            segment_memory: Budget::new(limits::SEGMENT_MEMORY),
+            message_memory: Budget::new(limits::MESSAGE_MEMORY),
+            counters: monitor::Counters::default(),
+        })))
+    }
+
+    /// Its address.
+    pub fn address(&self) -> &Address {
+        &self.0.address
+    }
+
+    /// Promises `amount` out of the server's share, and writes the receiver's note to the new file `note`.
+    pub async fn promise(
+        &self,
+        id: DealId,
+        receiver: AccountId,
+        amount: Balance,
+        note: &Path,
+    ) -> Result<AgreementId> {
+        let Record { price, audit, token, .. } = self.0.side.db.get(id)?;
+        let shown =
+            Disclosure { price, audit, server: self.0.address.clone(), viewing_token: token.viewing_token() };
+        self.0.side.promise(id, shown, receiver, amount, note).await
+    }
+
+    /// Warns about each tier in which answering a demand costs more than the fault that it clears.
+    pub async fn review_price_list(&self) -> Result<()> {
+        let (list, token) = (&self.0.business.price_list, &self.chain().properties().token);
+        let answer = Prices::of(self.chain()).await?.answer(&list.shape);
+        let is_cheap = |tier: &&crate::Tier| tier.rates.price.saturating_add(tier.rates.penalty) < answer;
+        for tier in list.tiers.iter().filter(is_cheap).filter(|_| list.service == FileStatement::SERVICE) {
+            let (size, answer) = (human::size(tier.up_to), token.format(answer));
+            tracing::warn!("in the tier up to {size}, price and penalty together are less than the {answer} that answering a demand costs");
+        }
+        Ok(())
+    }
+}
+
+impl Inner {
+    fn sealed(&self, record: &Record) -> Result<Sealed> {
+        Sealed::new(&self.side.env.services, &record.track.terms, &record.audit)
+    }
+
+    async fn step(&self, id: DealId) -> Result<Next> {
+        let (record, sight) = self.side.observe(id).await?;
+        let Sight::Deal(mut view) = sight else {
+            self.release(id, &record).await?;
+            return self.side.finish(id).map(|()| Next::Done);
+        };
+        let (sealed, cycles) = (self.sealed(&record)?, decide::cycles_of_interest(&view));
+        self.side.env.contracts.load_cycles(&mut view, cycles).await?;
+        self.perform(decide::next_step(&view, &record, &sealed), &view, &record, &sealed).await
+    }
+
+    async fn perform(&self, step: Step, view: &DealView, record: &Record, sealed: &Sealed) -> Result<Next> {
+        let id = view.id;
+        match step {
+            Step::Wait(_) if self.side.open_promises(view, &record.track).await? => {}
+            Step::Wait(next) => return Ok(next),
+            Step::End(step) => return self.side.end(view, step, &record.price).await,
+            Step::Respond(cycle) => return self.respond(view, record, sealed, cycle).await,
+            Step::Forget => return self.side.finish(id).map(|()| Next::Done),
+            Step::CheckSetup => self.check_setup(id, record, sealed).await?,
+            Step::Accept => self.accept(view, record).await?,
+            Step::Decline => self.side.send(id, &[self.side.env.contracts.decline(id)], None).await?,
+            Step::Publish(cycle, first) => self.publish(view, cycle, first).await?,
+            Step::Complain(cycles) => self.complain(view, record, &cycles).await?,
+            Step::Answer(cycle) => self.answer(view, sealed, cycle).await?,
+            Step::Relay => self.relay(view, record).await?,
+            Step::Release => self.release(id, record).await?,
+        }
+        Ok(Next::Again)
+    }
+}
+
+#[async_trait]
+impl Agent for Server {
+    fn chain(&self) -> &dyn Chain {
+        &**self.0.side.env.contracts.chain()
+    }
+
+    fn live_deals(&self) -> Result<Vec<DealId>> {
+        self.0.side.db.live_ids()
+    }
+
+    async fn step(&self, id: DealId) -> Result<Next> {
+        self.0.step(id).await.inspect_err(|error| {
+            self.0.counters.failed_steps.inc();
+            if matches!(error, Error::Database { disk_full: true, .. }) {
+                reserve::spend(&self.0.side.env.home);
+            }
+        })
+    }
+
+    async fn survey(&self) -> Result<()> {
+        let problems = [
+            self.0.store.ensure_present().await.err(),
+            self.0.ensure_space().err(),
+            self.0.side.ensure_solvent().await.err(),
+        ];
+        problems.into_iter().flatten().for_each(|problem| tracing::warn!("{problem}"));
+        Ok(())
+    }
+
+    fn news(&self) -> Option<broadcast::Receiver<DealId>> {
+        Some(self.0.news.subscribe())
+    }
+}

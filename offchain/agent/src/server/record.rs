@@ -1,0 +1,142 @@
+//! What the server keeps about one deal.
+
+use crate::{
+    deal::{side::Tracked, track::Track},
+    local::{
+        db::{self, Role},
+        secret::Secret,
+    },
+    service::Size,
+    Address,
+};
+use rcsp_protocol::{Cycle, DealId, Opening, Party, Timestamp};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+
+/// The most ranges of missing segments in one reply.
+const MAX_RANGES: usize = 1000;
+
+/// A deal's hold on its data, which renewals share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Hold {
+    Needed,
+    /// No longer needed, and to be deleted unless another deal needs it.
+    Releasing,
+    Released,
+}
+
+/// The segments that are durably stored: all below `below`, and those in `beyond`.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Received {
+    below: u32,
+    beyond: BTreeSet<u32>,
+}
+
+impl Received {
+    pub fn all(segments: u32) -> Received {
+        Received { below: segments, beyond: BTreeSet::new() }
+    }
+
+    pub fn count(&self) -> u64 {
+        u64::from(self.below) + self.beyond.len() as u64
+    }
+
+    pub fn contains(&self, number: u32) -> bool {
+        number < self.below || self.beyond.contains(&number)
+    }
+
+    pub fn insert(&mut self, number: u32) {
+        if !self.contains(number) {
+            self.beyond.insert(number);
+        }
+        while self.beyond.remove(&self.below) {
+            self.below += 1;
+        }
+    }
+
+    pub fn missing(&self, segments: u32) -> Vec<(u32, u32)> {
+        let firsts = std::iter::once(self.below).chain(self.beyond.iter().map(|number| number + 1));
+        let ends = self.beyond.iter().copied().chain([segments]);
+        firsts.zip(ends).filter(|(first, end)| first < end).take(MAX_RANGES).collect()
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub track: Track,
+    pub audit: Opening,
+    pub price: Opening,
+    pub token: Secret,
+    pub arbiter: Option<Address>,
+    /// The deal that uploaded the data: this one, unless it is a renewal.
+    pub data: DealId,
+    pub stored_bytes: u64,
+    pub hold: Hold,
+    pub received: Received,
+    pub go_ahead: Option<Secret>,
+    pub setup_checked: bool,
+    pub accept_from: Timestamp,
+    pub declined: Option<String>,
+    /// The newest cycle whose response is stored.
+    pub proved: u32,
+    /// The cycles with a valid query that the server could not prove.
+    pub failed: BTreeSet<Cycle>,
+    pub damaged_segments: BTreeSet<u32>,
+    /// The cycles that it has complained about, or whose demand it cannot answer.
+    pub disputed: BTreeSet<Cycle>,
+    /// Whether it has given the arbiter all that was demanded.
+    pub relayed: bool,
+}
+
+impl Record {
+    /// Only what is stored matters once the tier is chosen.
+    pub fn size(&self) -> Size {
+        Size { billed: 0, stored: self.stored_bytes }
+    }
+
+    /// The bytes of data that have arrived.
+    pub fn held_bytes(&self) -> u64 {
+        self.stored_bytes.min(self.received.count().saturating_mul(crate::service::SEGMENT_BYTES))
+    }
+
+    /// The bytes that the responses of the cycles after `cycle` will take.
+    pub fn response_bytes_after(&self, cycle: u32) -> u64 {
+        let terms = &self.track.terms;
+        terms.shape.response_len().saturating_mul(terms.cycles.saturating_sub(cycle).into())
+    }
+}
+
+impl db::Record for Record {
+    const ROLE: Role = Role::Server;
+
+    fn is_live(&self) -> bool {
+        !self.track.finished
+    }
+}
+
+impl Tracked for Record {
+    const PARTY: Party = Party::Server;
+
+    fn track(&self) -> &Track {
+        &self.track
+    }
+
+    fn track_mut(&mut self) -> &mut Track {
+        &mut self.track
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn segments_that_arrive_out_of_order_leave_the_right_gaps() {
+        let mut received = Received::default();
+        [4, 0, 5, 1, 8, 4].into_iter().for_each(|number| received.insert(number));
+        assert_eq!(received.missing(10), [(2, 4), (6, 8), (9, 10)]);
+        [2, 3, 6, 7, 9].into_iter().for_each(|number| received.insert(number));
+        assert_eq!((received.missing(10), received.count()), (vec![], 10));
+    }
+}

@@ -1,0 +1,32 @@
+//! Space that is held back, so that a disk which something else fills still has room for proofs.
+
+use crate::{local::Home, Error, Result};
+use rustix::fs::{fallocate, FallocateFlags};
+use std::fs::{self, File};
+
+const FILE: &str = "reserve";
+/// Enough for the database and some thirty responses.
+pub(super) const BYTES: u64 = 64 << 20;
+
+/// Sets the reserve aside, unless it is.
+pub(super) fn keep(home: &Home) -> Result<()> {
+    let path = home.path().join(FILE);
+    if path.metadata().is_ok_and(|file| file.len() == BYTES) {
+        return Ok(());
+    }
+    let file = File::create(&path).map_err(Error::io(&path))?;
+    match fallocate(&file, FallocateFlags::empty(), 0, BYTES) {
+        // A file system that cannot promise space has none to hold back.
+        Ok(()) | Err(rustix::io::Errno::OPNOTSUPP) => Ok(()),
+        Err(errno) => fs::remove_file(&path).and(Err(errno.into())).map_err(Error::io(&path)),
+    }
+}
+
+/// Gives the reserve to the database.
+pub(super) fn spend(home: &Home) {
+    if fs::remove_file(home.path().join(FILE)).is_ok() {
+        tracing::error!(
+            "the disk is full: the server now lives on its reserve, and takes no uploads; free some space"
+        );
+    }
+}

@@ -1,0 +1,140 @@
+//! Where segments are kept: a local folder, or any object store.
+
+use crate::{blocking::offload, local::document::Document, net::reply::PerDeal, Error, Result};
+use futures::{StreamExt, TryStreamExt};
+use object_store::{local::LocalFileSystem, path::Path as Key, ObjectStore, ObjectStoreExt};
+use rcsp_protocol::{AccountId, DealId};
+use serde::{Deserialize, Serialize};
+use std::{
+    io,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
+use tokio::{sync::Semaphore, time::timeout};
+
+/// Tells the server's own storage from a mount point with nothing mounted on it.
+const MARKER: &str = "rcsp-store.json";
+const MARKER_TIME: Duration = Duration::from_secs(20);
+/// One deal's reads in flight. A read that hangs keeps its turn, so a sick disk cannot take every thread.
+const LOCAL_READS: usize = 8;
+const REMOTE_READS: usize = 64;
+
+#[derive(Serialize, Deserialize)]
+struct Marker {
+    server: AccountId,
+}
+
+impl Document for Marker {
+    const FORMAT: &'static str = "rcsp-store";
+    const VERSION: u64 = 1;
+}
+
+#[derive(Clone)]
+enum Backend {
+    Folder(PathBuf),
+    Objects(Arc<dyn ObjectStore>),
+}
+
+/// One server's segments.
+#[derive(Clone)]
+pub struct Store {
+    backend: Backend,
+    owner: AccountId,
+    reads: Arc<PerDeal>,
+}
+
+pub(super) fn unavailable(error: impl ToString) -> Error {
+    Error::StorageUnavailable(crate::human::printable(&error.to_string()))
+}
+
+impl Store {
+    /// A local folder. Whatever is written there is flushed to disk before it counts.
+    pub fn folder(path: impl Into<PathBuf>, owner: AccountId) -> Store {
+        Store { backend: Backend::Folder(path.into()), owner, reads: Arc::default() }
+    }
+
+    /// Any object store.
+    #[doc(hidden)]
+    pub fn objects(objects: Arc<dyn ObjectStore>, owner: AccountId) -> Store {
+        Store { backend: Backend::Objects(objects), owner, reads: Arc::default() }
+    }
+
+    pub(super) fn local_path(&self) -> Option<&Path> {
+        match &self.backend {
+            Backend::Folder(path) => Some(path),
+            Backend::Objects(_) => None,
+        }
+    }
+
+    /// The objects. A folder is looked up anew each time, since a volume can come and go.
+    pub(super) fn open(&self) -> Result<Arc<dyn ObjectStore>> {
+        match &self.backend {
+            Backend::Objects(objects) => Ok(objects.clone()),
+            Backend::Folder(path) => match LocalFileSystem::new_with_prefix(path) {
+                Ok(folder) => Ok(Arc::new(folder.with_fsync(true))),
+                Err(_) => Err(self.not_mounted()),
+            },
+        }
+    }
+
+    fn not_mounted(&self) -> Error {
+        let place = self.local_path().map_or("the bucket".into(), |path| path.display().to_string());
+        Error::StorageUnavailable(format!(
+            "{place} has no {MARKER}; mount the volume, or run `rcsp server init` if it is new"
+        ))
+    }
+
+    pub(super) fn read_turns(&self, data: DealId) -> (Arc<Semaphore>, usize) {
+        let turns = if self.local_path().is_some() { LOCAL_READS } else { REMOTE_READS };
+        (self.reads.get(data, turns), turns)
+    }
+
+    async fn marker(&self) -> Result<Option<Marker>> {
+        let objects = self.open()?;
+        let read = async { objects.get(&Key::from(MARKER)).await?.bytes().await };
+        match timeout(MARKER_TIME, read).await.map_err(|_| unavailable("it does not answer"))? {
+            Ok(bytes) => Marker::parse(&String::from_utf8_lossy(&bytes), MARKER).map(Some),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(unavailable(error)),
+        }
+    }
+
+    /// Fails unless this is the server's own storage, and it answers.
+    pub async fn ensure_present(&self) -> Result<()> {
+        match self.marker().await? {
+            Some(Marker { server }) if server == self.owner => Ok(()),
+            Some(Marker { server }) => {
+                Err(unavailable(format!("it belongs to the server {server}; give this one its own")))
+            }
+            None => Err(self.not_mounted()),
+        }
+    }
+
+    /// Marks new storage as this server's. Only a person should ask for this: it would mark a bare mount point too.
+    pub async fn create(&self) -> Result<()> {
+        self.local_path().map(crate::local::files::create_private_folder).transpose()?;
+        if self.marker().await?.is_none() {
+            let marker = Marker { server: self.owner }.to_json()?;
+            self.open()?.put(&Key::from(MARKER), marker.into()).await.map_err(unavailable)?;
+        }
+        self.ensure_present().await
+    }
+
+    pub(super) async fn delete(&self, data: DealId) -> Result<()> {
+        self.ensure_present().await?;
+        if let Some(folder) = self.local_path().map(|path| path.join(data.to_string())) {
+            // This also takes the half-written files of a crash, which a listing hides.
+            return offload(move || match std::fs::remove_dir_all(&folder) {
+                Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+                    Err(Error::Io { path: folder, cause })
+                }
+                _ => Ok(()),
+            })
+            .await;
+        }
+        let objects = self.open()?;
+        let keys = objects.list(Some(&Key::from(data.to_string()))).map_ok(|object| object.location).boxed();
+        objects.delete_stream(keys).try_for_each(|_| async { Ok(()) }).await.map_err(unavailable)
+    }
+}

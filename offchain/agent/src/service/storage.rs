@@ -1,0 +1,92 @@
+//! Proofs of retrievability as a service.
+
+use super::{Context, Data, Input, Rejected, Service, Setup, Size};
+use crate::{Error, Result};
+use rcsp_por::{FileKey, Layout, Prepared};
+use rcsp_protocol::{piece::Seed, Cycle, Digest, FileStatement, Shape};
+
+/// Stores a file. Its verification is public, so the contract can judge it.
+#[derive(Clone, Copy, Debug)]
+pub struct Storage;
+
+impl Storage {
+    /// The size of a file of `len` bytes once it is encoded.
+    pub fn size_of(len: u64) -> Result<Size> {
+        Ok(size(Layout::for_file(len)?))
+    }
+
+    pub(crate) fn file(context: &Context) -> Result<(Digest, Layout)> {
+        let parsed = FileStatement::parse_metadata(&context.metadata);
+        let file = parsed.and_then(|(root, blocks)| Some((root, Layout::from_blocks(blocks)?)));
+        file.ok_or_else(|| Error::invalid("the statement does not describe a stored file"))
+    }
+}
+
+fn size(layout: Layout) -> Size {
+    Size { billed: layout.capacity(), stored: layout.stored_bytes() }
+}
+
+impl Service for Storage {
+    fn name(&self) -> &'static str {
+        FileStatement::SERVICE
+    }
+
+    fn setup(&self, input: &Input<'_>) -> Result<Setup> {
+        let prepared = Prepared::new(input.path, &FileKey::new(input.key), input.scratch, &*input.progress)?;
+        let info = prepared.info();
+        let metadata = FileStatement::metadata(&info.root, info.blocks);
+        Ok(Setup::streaming(metadata, Vec::new(), info.len, move |number| Ok(prepared.segment(number)?)))
+    }
+
+    fn size(&self, context: &Context) -> Option<Size> {
+        let (_, layout) = Storage::file(context).ok()?;
+        (context.shape == Shape::for_file(context.shape.pieces)).then(|| size(layout))
+    }
+
+    fn index(&self, number: u32, segment: &[u8]) -> Option<Vec<u8>> {
+        Some(rcsp_por::build_tree(number, segment))
+    }
+
+    fn check_setup(&self, context: &Context, data: &Data) -> Result<bool> {
+        let (root, layout) = Storage::file(context)?;
+        // The trees of an upload were built a moment ago. Older data may have rotted under theirs.
+        let found = if data.is_inherited() {
+            rcsp_por::rehash(data, layout)
+        } else {
+            rcsp_por::stored_root(data, layout)
+        };
+        Ok(found? == root)
+    }
+
+    fn query(&self, _: &Context, _: Cycle, randomness: [u8; 32]) -> Vec<u8> {
+        randomness.to_vec()
+    }
+
+    fn check_query(&self, _: &Context, query: &[u8]) -> bool {
+        Seed::try_from(query).is_ok()
+    }
+
+    fn prove(&self, context: &Context, data: &Data, query: &[u8]) -> Result<Vec<u8>> {
+        let ((root, layout), seed) =
+            (Storage::file(context)?, Seed::try_from(query).map_err(Error::invalid)?);
+        let proof = rcsp_por::prove(data, layout, &root, &seed, context.shape.pieces)?;
+        data.report_damage(&proof.damaged);
+        Ok(proof.pieces)
+    }
+
+    fn verify(
+        &self,
+        context: &Context,
+        _: &[u8],
+        query: &[u8],
+        response: &[u8],
+    ) -> Result<Vec<u8>, Rejected> {
+        let (Ok((root, layout)), Ok(seed)) = (Storage::file(context), Seed::try_from(query)) else {
+            return Err(Rejected::default());
+        };
+        match rcsp_por::verify(&root, layout.blocks(), &seed, response) {
+            pieces if pieces.is_empty() => Ok(Vec::new()),
+            pieces => Err(Rejected { pieces }),
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! While the bubble lasts, the public sees the same whatever the input, the price or the outcome.
+
+use super::*;
+use rcsp_agent::demo::Cheat;
+use rcsp_protocol::Delivery;
+
+/// The price that was paid, and all that the public saw of each call in the bubble, its weight included.
+async fn public_view(plan: Plan, input: &[u8]) -> (u128, Vec<String>) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, input).unwrap();
+    let report = run(Plan { input: Some(file.path().into()), ..plan }).await;
+    let in_bubble = report.transactions.iter().filter(|sent| sent.in_bubble);
+    let seen: Vec<String> = in_bubble.map(|sent| serde_json::to_string(sent).unwrap()).collect();
+    assert!(seen.len() >= 6 + 2 * 4, "{seen:?}");
+    (report.price, seen)
+}
+
+#[tokio::test]
+async fn a_small_file_a_large_one_and_a_lost_one_look_the_same() {
+    for delivery in [Delivery::Direct, Delivery::Chain] {
+        let plan = |cheat| Plan { cheat, delivery, ..Plan::default() };
+        let (small_price, small) = public_view(plan(Cheat::None), &[1; 1000]).await;
+        let (large_price, large) = public_view(plan(Cheat::None), &vec![2; 40 << 20]).await;
+        assert!(small_price < large_price);
+        assert_eq!(small, large);
+        assert_eq!(small, public_view(plan(Cheat::LoseData), &[1; 1000]).await.1);
+        assert_eq!(small, public_view(plan(Cheat::BadQuery), &[1; 1000]).await.1);
+    }
+}
+
+#[tokio::test]
+async fn right_and_wrong_products_of_any_shape_look_the_same() {
+    let (square, wide) = (b"1,2\n3,4\n", format!("{}7\n", "-9,".repeat(299)).repeat(5));
+    let right = public_view(matvec::plan(Cheat::None), square).await.1;
+    assert_eq!(right, public_view(matvec::plan(Cheat::None), wide.as_bytes()).await.1);
+    assert_eq!(right, public_view(matvec::plan(Cheat::WrongAnswer), square).await.1);
+    assert_eq!(right, public_view(matvec::plan(Cheat::BadQuery), square).await.1);
+}
