@@ -1,4 +1,5 @@
 //! The contract's storage: records, pages and promises.
+#![allow(clippy::type_complexity, reason = "ink! wraps the type of each stored field in two more")]
 
 use contract_support::Stored;
 use ink::{
@@ -15,7 +16,7 @@ use rcsp_protocol::{
 const PAGES_CLEARED_AT_ONCE: usize = 32;
 
 #[ink::storage_item]
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Ledger {
     deals: Mapping<DealId, Stored<Deal>, ManualKey<DEALS_KEY>>,
     pages: Mapping<(DealId, Party, u32), Stored<Page>, ManualKey<PAGES_KEY>>,

@@ -3,6 +3,7 @@
 //! The rules are in `rcsp_protocol`; this is storage, access control and transfers around them.
 #![cfg_attr(not(feature = "std"), no_std, no_main)]
 #![allow(unsafe_code, reason = "ink! exports the entry points with `no_mangle`")]
+#![allow(clippy::large_enum_variant, reason = "ink! decodes every message's arguments into one enum")]
 
 mod dispute;
 mod events;
@@ -47,7 +48,8 @@ mod rcporp {
         /// Opens the deal whose audit agreement is `id`, with the client's deposit.
         ///
         /// The caller must have proposed both agreements to the server, which must not have agreed yet: so a deal
-        /// that has run and been cleared can never be opened again.
+        /// that has run and been cleared can never be opened again. An offer that the server never agreed to can,
+        /// on other terms, so a server checks the terms after it has agreed.
         #[ink(message, payable)]
         pub fn open(
             &mut self,
