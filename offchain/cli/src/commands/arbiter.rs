@@ -1,0 +1,45 @@
+//! `rcsp arbiter`.
+
+use crate::session::Session;
+use anyhow::Result;
+use rcsp_agent::{net::Listener, reconcile, Address, Arbiter};
+use std::sync::Arc;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Hear complaints and post reports, until stopped
+    #[command(
+        after_help = "Example:\n  rcsp arbiter run --listen 0.0.0.0:7422 --public judge.example.org:7422"
+    )]
+    Run {
+        /// Where the parties connect
+        #[arg(
+            long,
+            env = "RCSP_LISTEN",
+            default_value = "127.0.0.1:7422",
+            value_name = "HOST:PORT",
+            hide_env_values = true
+        )]
+        listen: String,
+        /// The host and port in its address, as the parties reach them [default: as --listen]
+        #[arg(long, env = "RCSP_PUBLIC", value_name = "HOST:PORT", hide_env_values = true)]
+        public: Option<String>,
+    },
+}
+
+impl Command {
+    pub async fn run(self, session: &Session) -> Result<()> {
+        let Command::Run { listen, public } = self;
+        let (_lock, account) = (session.home.lock()?, session.account()?);
+        let arbiter = Arbiter::open(session.environment(session.contracts_once_reachable().await?).await?)?;
+        let listener = Listener::bind(&listen).await?;
+        let address = Address::new(account, &public.unwrap_or(listener.local_address()?.to_string()))?;
+        session
+            .terminal
+            .result(&serde_json::json!({ "address": address }), format!("Judging at {address}"))?;
+        tokio::select! {
+            served = listener.serve(&arbiter) => Ok(served?),
+            () = reconcile::forever(Arc::new(arbiter.clone())) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! `rcsp demo`.
+
+use super::DeliveryArg;
+use crate::{
+    describe::{self, count, table},
+    session::Session,
+    usage_error,
+};
+use anyhow::Result;
+use clap::{
+    builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
+    ValueEnum,
+};
+use console::style;
+use rcsp_agent::{
+    client::Audit,
+    demo::{self, Cheat, Event, Kind, Plan, Report, Transaction},
+    human::size,
+};
+use rcsp_chain::{Chain, Token};
+use rcsp_protocol::board::Dispute;
+use std::{path::PathBuf, sync::Arc};
+
+const EXAMPLES: &str = "\
+It runs on a contracts pallet inside this process, or with --node on a development node.
+
+Examples:
+  rcsp demo photo.jpg
+  rcsp demo photo.jpg --cheat lose-data
+  rcsp demo --cheat shield --judge arbiter --node ws://127.0.0.1:9944
+  rcsp demo --service matvec matrix.csv --cheat wrong-answer";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The file to store, or the CSV of the matrix [default: a random one]
+    file: Option<PathBuf>,
+    /// The number of billing cycles
+    #[arg(long, default_value_t = 4, value_name = "N", value_parser = super::cycles())]
+    cycles: u32,
+    /// What goes wrong
+    #[arg(long, default_value = "none", value_name = "NAME", value_parser = cheats())]
+    cheat: Cheat,
+    /// Who resolves disputes [default: contract; for matvec, arbiter]
+    #[arg(long)]
+    judge: Option<JudgeArg>,
+    /// How responses reach the client
+    #[arg(long, default_value = "direct")]
+    delivery: DeliveryArg,
+    /// What is sold
+    #[arg(long, default_value = "storage")]
+    service: ServiceArg,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum JudgeArg {
+    Contract,
+    Arbiter,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum ServiceArg {
+    Storage,
+    Matvec,
+}
+
+fn cheats() -> impl TypedValueParser<Value = Cheat> {
+    PossibleValuesParser::new(Cheat::ALL.map(|(_, name, help)| PossibleValue::new(name).help(help))).map(
+        |typed| {
+            Cheat::ALL
+                .into_iter()
+                .find(|(_, name, _)| *name == typed)
+                .map_or(Cheat::None, |(cheat, ..)| cheat)
+        },
+    )
+}
+
+#[cfg(feature = "embedded")]
+fn embedded() -> Result<Arc<dyn Chain>> {
+    Ok(Arc::new(rcsp_chain::Embedded::new()))
+}
+
+#[cfg(not(feature = "embedded"))]
+fn embedded() -> Result<Arc<dyn Chain>> {
+    anyhow::bail!("this rcsp was built without its embedded chain; give --node")
+}
+
+impl Args {
+    pub async fn run(self, session: &Session) -> Result<()> {
+        let is_matvec = self.service == ServiceArg::Matvec;
+        let plan = Plan {
+            kind: if is_matvec { Kind::MatVec } else { Kind::Storage },
+            input: self.file,
+            cycles: self.cycles,
+            cheat: self.cheat,
+            arbiter: self.judge.map_or(is_matvec, |judge| judge == JudgeArg::Arbiter),
+            delivery: self.delivery.into(),
+            real_time: !session.globals.node.is_empty(),
+        };
+        plan.check().unwrap_or_else(|why| usage_error(why));
+        let chain = if plan.real_time { session.chain().await? } else { embedded()? };
+        let (token, terminal) = (chain.properties().token.clone(), &session.terminal);
+        let report = demo::run(chain, &plan, &|event| terminal.say(tell(event, &plan, &token))).await?;
+        terminal.say(ending(&report, &token));
+        terminal.json(&report)
+    }
+}
+
+fn columns(
+    first: impl std::fmt::Display,
+    known: impl std::fmt::Display,
+    public: impl std::fmt::Display,
+) -> String {
+    format!("  {first:<7}{known:<46}{public}")
+}
+
+/// Each run of like calls, with the bytes of its input.
+fn calls(sent: &[Transaction]) -> String {
+    let runs = sent.chunk_by(|a, b| (a.from, a.call) == (b.from, b.call)).map(|run| {
+        let times = if run.len() > 1 { format!(" × {}", run.len()) } else { String::new() };
+        format!("{}{times} ({} B)", run[0].call, run.iter().map(|sent| sent.input_bytes).sum::<usize>())
+    });
+    Some(describe::list(runs)).filter(|text| !text.is_empty()).unwrap_or_else(|| "nothing".into())
+}
+
+fn finding(audit: Option<Audit>, kind: Kind) -> console::StyledObject<String> {
+    match (audit, kind) {
+        (Some(Audit::Passed), Kind::Storage) => {
+            style("passed: every piece proves its block".to_owned()).green()
+        }
+        (Some(Audit::Passed), Kind::MatVec) => style("passed: the product is right".to_owned()).green(),
+        (Some(Audit::Failed { pieces, .. }), Kind::Storage) => {
+            style(format!("FAILED: {}", count(pieces, "bad piece"))).red()
+        }
+        (Some(Audit::Failed { .. }), Kind::MatVec) => style("FAILED: the product is wrong".to_owned()).red(),
+        (Some(Audit::NoRoot), _) => style("FAILED: the server posted no root".to_owned()).red(),
+        (Some(Audit::BadQuery), _) => {
+            style("the query is noise; the response is a dummy".to_owned()).yellow()
+        }
+        (Some(_), _) => style("no query, so no audit".to_owned()).yellow(),
+        (None, _) => style("unknown: the pieces never came".to_owned()).yellow(),
+    }
+}
+
+fn tell(event: Event<'_>, plan: &Plan, token: &Token) -> String {
+    let amount = |amount| token.format(amount);
+    match event {
+        Event::Quoted { name, bytes, stored_bytes, quote } => {
+            let (rates, maxima) = (quote.rates, quote.terms.maxima);
+            let rows = [
+                (
+                    "secret",
+                    format!(
+                        "price {}, penalty {}, {} stored",
+                        amount(rates.price),
+                        amount(rates.penalty),
+                        size(stored_bytes)
+                    ),
+                ),
+                (
+                    "public",
+                    format!(
+                        "price at most {}, penalty at most {}, {}",
+                        amount(maxima.price),
+                        amount(maxima.penalty),
+                        count(plan.cycles, "cycle")
+                    ),
+                ),
+                (
+                    "deposits",
+                    format!("client {}, server {}", amount(quote.deposit), amount(quote.server_deposit)),
+                ),
+                ("judge", describe::judge(&quote.terms)),
+            ];
+            table(format!("A deal over {name} ({})", size(bytes)), rows)
+        }
+        Event::Decided { declined: Some(why) } => format!("\nThe server declines: {why}."),
+        Event::Decided { declined: None } => {
+            let heading = style(columns("cycle", "client and server know", "the public sees")).bold();
+            format!("\nThe server checks what it holds against what the client committed to, and accepts.\n\n{heading}")
+        }
+        Event::Cheated(act) => format!("  {}", style(format!("! {act}")).magenta()),
+        Event::Cycle { cycle, audit, root, public } => {
+            let root = root.map(|root| format!(", root {}…", hex::encode(&root[..3]))).unwrap_or_default();
+            columns(cycle, finding(audit, plan.kind), format!("{}{root}", calls(public)))
+        }
+        Event::Judged { verdicts, public } => {
+            let labels: Vec<String> = verdicts.iter().map(|(cycle, _)| format!("cycle {cycle}")).collect();
+            let verdicts = labels
+                .iter()
+                .zip(&verdicts)
+                .map(|(label, (_, dispute))| (label.as_str(), verdict(*dispute).to_owned()));
+            let private = if plan.arbiter {
+                "went to the arbiter; the audit statement stays off the chain"
+            } else {
+                ""
+            };
+            format!(
+                "\n{}",
+                table(
+                    "The bubble ends",
+                    verdicts.chain([("any complaints", private.into()), ("the public sees", calls(public))])
+                )
+            )
+        }
+        Event::Restored { repaired_blocks, matches } => {
+            let same = if matches {
+                style("the same SHA-256 as the original").green()
+            } else {
+                style("ANOTHER SHA-256 than the original").red()
+            };
+            format!("\nThe client gets its file back, repairing {}: {same}.", count(repaired_blocks, "block"))
+        }
+    }
+}
+
+fn verdict(dispute: Dispute) -> &'static str {
+    match dispute {
+        Dispute::None => "",
+        Dispute::Demanded => {
+            "the client demands the pieces and the server cannot send valid ones: the server's fault"
+        }
+        Dispute::Cleared => "the client demands the pieces and the server sends them all: no fault",
+        Dispute::ClientFault => "the contract convicts the client",
+        Dispute::ServerFault => "the contract convicts the server",
+    }
+}
+
+fn ending(report: &Report, token: &Token) -> String {
+    let outcome = |paid: u128, deposit: u128| {
+        let sign = if paid < deposit { '-' } else { '+' };
+        format!("gets {} ({sign}{})", token.format(paid), token.format(paid.abs_diff(deposit)))
+    };
+    let (payouts, fees) = (&report.payouts, report.transactions.iter().map(|sent| sent.fee).sum::<u128>());
+    let rows = [
+        ("faults", describe::faults(&report.faults)),
+        ("client", outcome(payouts.client, report.deposits.client.0)),
+        ("server", outcome(payouts.server, report.deposits.server.0)),
+        ("arbiter", if payouts.arbiter > 0 { outcome(payouts.arbiter, 0) } else { String::new() }),
+        (
+            "fees",
+            if fees > 0 {
+                format!("{} for {}", token.format(fees), count(report.transactions.len(), "transaction"))
+            } else {
+                String::new()
+            },
+        ),
+    ];
+    format!("\n{}", table(if report.accepted { "Settled" } else { "Refunded" }, rows))
+}

@@ -1,0 +1,208 @@
+//! Settings from flags, then `RCSP_*` variables, then the home's file; and the chain and key that they name.
+
+use crate::terminal::Terminal;
+use anyhow::{bail, ensure, Context, Result};
+use clap::{ArgAction, Args};
+use rcsp_agent::{
+    client::Policy,
+    local::{files, Home, KeyFile, Settings},
+    net::Https,
+    Client, Environment,
+};
+use rcsp_chain::{Chain, Contracts, Deployment, Node, Signer, Token};
+use rcsp_protocol::{AccountId, Timestamp};
+use std::{
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+pub const DEFAULT_KEY: &str = "default";
+/// A daemon's pause between tries at a node that does not answer.
+const RECONNECT_PAUSE: Duration = Duration::from_secs(2);
+
+#[derive(Args)]
+#[command(next_help_heading = "Settings")]
+pub struct Globals {
+    /// Print one JSON value on standard output, and all else on standard error
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// The folder with config.toml, keys and state [default: ~/.rcsp]
+    #[arg(long, global = true, env = "RCSP_HOME", value_name = "DIR", hide_env_values = true)]
+    home: Option<PathBuf>,
+    /// The node, as ws://… or wss://…; give several to fail over
+    #[arg(
+        long,
+        global = true,
+        env = "RCSP_NODE",
+        value_name = "URL",
+        value_delimiter = ',',
+        hide_env_values = true
+    )]
+    pub node: Vec<String>,
+    /// The contracts to trust, as `rcsp deploy` prints them
+    #[arg(
+        long,
+        global = true,
+        env = "RCSP_DEPLOYMENT",
+        value_name = "DEPLOYER:SALT",
+        hide_env_values = true
+    )]
+    deployment: Option<Deployment>,
+    /// The name of a key in the home; on a development chain also //Alice and the like
+    #[arg(long, global = true, env = "RCSP_KEY", value_name = "NAME", hide_env_values = true)]
+    key: Option<String>,
+    /// A file whose first line is the key's password
+    #[arg(long, global = true, env = "RCSP_PASSWORD_FILE", value_name = "FILE", hide_env_values = true)]
+    password_file: Option<PathBuf>,
+    /// Log more
+    #[arg(short, long, global = true, action = ArgAction::Count)]
+    pub verbose: u8,
+}
+
+pub struct Session {
+    pub globals: Globals,
+    pub terminal: Terminal,
+    pub home: Home,
+}
+
+enum Key {
+    Development(Signer),
+    Stored(KeyFile),
+}
+
+impl Session {
+    pub fn new(globals: Globals, terminal: Terminal) -> Result<Session> {
+        let home =
+            globals.home.clone().unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(".rcsp"));
+        Ok(Session { home: Home::new(home), globals, terminal })
+    }
+
+    /// Read when needed, so that a mistake in the file stops only the commands that use it.
+    fn settings(&self) -> Result<Settings> {
+        let (mut settings, flags) = (Settings::load(&self.home)?, &self.globals);
+        if !flags.node.is_empty() {
+            settings.node = flags.node.clone();
+        }
+        settings.deployment = flags.deployment.clone().or(settings.deployment);
+        settings.key = flags.key.clone().or(settings.key);
+        settings.password_file = flags.password_file.clone().or(settings.password_file);
+        Ok(settings)
+    }
+
+    fn missing(&self, name: &str) -> String {
+        let (variable, home) = (name.to_uppercase(), self.home.path().display());
+        format!("no {name} is set; give --{name}, set RCSP_{variable}, or put {name} = \"…\" in {home}/config.toml")
+    }
+
+    pub async fn chain(&self) -> Result<Arc<dyn Chain>> {
+        let urls = self.settings()?.node;
+        ensure!(!urls.is_empty(), self.missing("node"));
+        Ok(Arc::new(Node::connect(&urls).await?))
+    }
+
+    /// The chain, if a node is set. One that does not answer is a warning.
+    async fn chain_if_any(&self) -> Result<Option<Arc<dyn Chain>>> {
+        if self.settings()?.node.is_empty() {
+            return Ok(None);
+        }
+        Ok(self.chain().await.inspect_err(|error| tracing::warn!("{error:#}; going on without it")).ok())
+    }
+
+    /// The chain's currency and time, for display. Without a node, UNIT and this machine's clock stand in.
+    pub async fn token_and_time(&self) -> Result<(Token, Timestamp)> {
+        match self.chain_if_any().await? {
+            Some(chain) => Ok((chain.properties().token.clone(), chain.present().await?.time)),
+            None => Ok((Token::default(), SystemTime::UNIX_EPOCH.elapsed()?.as_millis().try_into()?)),
+        }
+    }
+
+    pub async fn contracts(&self) -> Result<Contracts> {
+        self.contracts_or(None).await
+    }
+
+    /// `fallback` must be the user's own word too, as a receipt is.
+    pub async fn contracts_or(&self, fallback: Option<&Deployment>) -> Result<Contracts> {
+        let deployment =
+            self.settings()?.deployment.or(fallback.cloned()).with_context(|| self.missing("deployment"))?;
+        Ok(Contracts::connect(self.chain().await?, deployment).await?)
+    }
+
+    /// For a daemon, which may well start before its node.
+    pub async fn contracts_once_reachable(&self) -> Result<Contracts> {
+        loop {
+            match self.contracts().await {
+                Err(error) if matches!(error.downcast_ref(), Some(rcsp_chain::Error::Unavailable(_))) => {
+                    tracing::warn!("{error:#}; trying again");
+                    tokio::time::sleep(RECONNECT_PAUSE).await;
+                }
+                connected => return connected,
+            }
+        }
+    }
+
+    fn key(&self) -> Result<Key> {
+        let name = match (self.settings()?.key, &KeyFile::names(&self.home)?[..]) {
+            (Some(uri), _) if uri.starts_with("//") => return Ok(Key::Development(Signer::from_uri(&uri)?)),
+            (Some(name), _) => name,
+            (None, []) => bail!("{} has no key; make one with `rcsp key new`", self.home.path().display()),
+            (None, [only]) => only.clone(),
+            (None, names) if names.iter().any(|name| name == DEFAULT_KEY) => DEFAULT_KEY.into(),
+            (None, _) => bail!(self.missing("key")),
+        };
+        Ok(Key::Stored(KeyFile::named(&self.home, &name)?))
+    }
+
+    /// The account, with no need of its password.
+    pub fn account(&self) -> Result<AccountId> {
+        Ok(match self.key()? {
+            Key::Development(signer) => signer.account(),
+            Key::Stored(file) => file.account(),
+        })
+    }
+
+    pub fn password_from_file(&self) -> Result<Option<String>> {
+        let text = self.settings()?.password_file.map(|path| files::read_text(&path)).transpose()?;
+        Ok(text.map(|text| text.lines().next().unwrap_or("").to_owned()))
+    }
+
+    pub async fn password(&self, what: &str) -> Result<String> {
+        match self.password_from_file()? {
+            Some(password) => Ok(password),
+            None => self.terminal.ask_secret(what, "give --password-file").await,
+        }
+    }
+
+    pub async fn signer(&self, chain: &dyn Chain) -> Result<Signer> {
+        match self.key()? {
+            Key::Development(signer) if chain.properties().development => Ok(signer),
+            Key::Development(_) => bail!("anyone can derive a key such as //Alice, and this is no development chain; use `rcsp key new`"),
+            Key::Stored(file) if file.is_protected() => Ok(file.unlock(&self.password("the key's password").await?)?),
+            Key::Stored(file) => Ok(file.unlock("")?),
+        }
+    }
+
+    /// The contracts, and the key that signs calls to them.
+    pub async fn signing(&self) -> Result<(Contracts, Signer)> {
+        let contracts = self.contracts().await?;
+        let signer = self.signer(&**contracts.chain()).await?;
+        Ok((contracts, signer))
+    }
+
+    pub async fn environment(&self, contracts: Contracts) -> Result<Environment> {
+        let signer = self.signer(&**contracts.chain()).await?;
+        Ok(Environment::new(self.home.clone(), contracts, signer, Https))
+    }
+
+    pub fn policy(&self, contracts: &Contracts) -> Result<Policy> {
+        Policy::new(contracts.chain().properties(), &self.settings()?).context("config.toml")
+    }
+
+    pub async fn client(&self, contracts: &Contracts) -> Result<Client> {
+        Ok(Client::open(self.environment(contracts.clone()).await?, self.policy(contracts)?)?)
+    }
+}
+
+pub fn token(contracts: &Contracts) -> &Token {
+    &contracts.chain().properties().token
+}
