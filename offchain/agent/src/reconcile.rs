@@ -65,7 +65,7 @@ impl Next {
     }
 
     /// Waits for it.
-    pub(crate) async fn arrive(self, chain: &dyn Chain) {
+    pub async fn arrive(self, chain: &dyn Chain) {
         let deadline = async {
             match self.time() {
                 Some(time) => chain.wait_until(time).await,
@@ -128,7 +128,8 @@ pub async fn catch_up(agent: &dyn Agent, id: DealId) -> Result<Next> {
 pub async fn once(agent: &dyn Agent) -> Result<Vec<(DealId, Result<Next>)>> {
     agent.chain().present().await?;
     let deals = stream::iter(agent.live_deals()?).map(|id| async move { (id, catch_up(agent, id).await) });
-    let results = deals.buffered(DEALS_AT_ONCE).collect().await;
+    let mut results: Vec<_> = deals.buffer_unordered(DEALS_AT_ONCE).collect().await;
+    results.sort_by_key(|(id, _)| *id);
     survey(agent).await;
     Ok(results)
 }

@@ -101,6 +101,11 @@ impl Receipt {
         crate::human::printable(&self.name)
     }
 
+    /// The file's length.
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
     /// The deployment that its deals are on, if it has any.
     pub fn deployment(&self) -> Option<&Deployment> {
         self.deal.as_ref().map(|deal| &deal.deployment)

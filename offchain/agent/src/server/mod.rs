@@ -15,12 +15,14 @@ mod scrub;
 mod status;
 mod store;
 mod template;
+mod unready;
 
 pub use config::ServerConfig;
 pub use scrub::{scrub, Damage};
 pub use status::{status, DealStatus, ServerStatus};
 pub use store::Store;
 pub use template::Template;
+pub use unready::report_unready;
 
 use crate::{
     deal::{
