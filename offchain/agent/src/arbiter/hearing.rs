@@ -27,6 +27,9 @@ use rcsp_protocol::{
 use scale::{DecodeAll, Encode};
 use std::sync::Arc;
 
+/// The statement and the key of a deal's first demand serve for all, so that many demands cannot fill the disk.
+const ALL_CYCLES: Cycle = Cycle(0);
+
 impl Host for Arbiter {
     fn routes(&self, certificate: Digest) -> Routes {
         let greeting = greeting_route(&self.0.env, certificate, None, self.0.env.services.names());
@@ -146,7 +149,7 @@ impl Inner {
             Err(Refusal::NoEvidence) => Ruling::Demanded,
             Err(_) => Ruling::Frivolous,
         };
-        self.db.keep_blob(view.id, Blob::Demand, cycle, &(audit, key).encode())?;
+        self.db.keep_blob(view.id, Blob::Demand, ALL_CYCLES, &(audit, key).encode())?;
         self.rule(view, Party::Client, cycle, ruling)
     }
 
@@ -163,9 +166,13 @@ impl Inner {
     async fn relay(&self, view: DealView, cycle: Cycle, response: Vec<u8>) -> Reply<()> {
         let id = view.id;
         ensure_within(&view, view.deal.schedule().answer(view.deal.terms.cycles))?;
+        let ruling = self.db.find(id)?.and_then(|case| case.rulings.get(&cycle)?.client);
+        if ruling.ok_or_else(|| Reject::conflict(Refusal::NotDemanded))? != Ruling::Demanded {
+            return Ok(());
+        }
         let demand = self
             .db
-            .blob(id, Blob::Demand, cycle)?
+            .blob(id, Blob::Demand, ALL_CYCLES)?
             .and_then(|bytes| <(Opening, Vec<u8>)>::decode_all(&mut &bytes[..]).ok());
         let (audit, key) = demand.ok_or_else(|| Reject::conflict(Refusal::NotDemanded))?;
         let sealed = self.open_statement(&view, &audit)?;
@@ -178,7 +185,11 @@ impl Inner {
         });
         let ruling = match judged.await? {
             Ok(response) => {
-                self.db.keep_blob(id, Blob::Response, cycle, &response.bytes).map(|()| Ruling::Relayed)?
+                // The server has done its part, even if there is no room for it here.
+                if let Err(error) = self.db.keep_blob(id, Blob::Response, cycle, &response.bytes) {
+                    tracing::warn!("the client cannot collect cycle {cycle}: {error}");
+                }
+                Ruling::Relayed
             }
             Err(party) => Ruling::Fault(party),
         };

@@ -15,8 +15,8 @@ use rcsp_protocol::{verdict::Standing, Cycle, DealId, Delivery, Millis};
 use std::time::Duration;
 use tokio::time::{timeout_at, Instant};
 
-/// The longest round of fetching. It is also held to a quarter of a window, so that a server that stalls cannot
-/// make the client miss a query or a complaint.
+/// The longest round of fetching. It is also held to a part of the query window and of what is left of the complaint
+/// window, so that a server that stalls cannot make the client miss a query or a demand.
 const LONGEST_ROUND: Millis = 120_000;
 const FETCHES_AT_ONCE: usize = 2;
 
@@ -59,11 +59,16 @@ impl Client {
             &record.receipt.placement()?.server,
             record.access(view.id),
         );
-        let windows = &terms.windows;
-        // Only a server can stall on purpose, and reading events takes a request for each block.
+        let complaint = view.deal.schedule().complaint();
+        let time_left = complaint.end.saturating_sub(view.head.time.max(complaint.start));
+        // Reading events takes a request for each block.
         let share = if terms.delivery == Delivery::Chain { 2 } else { 4 };
-        let round = LONGEST_ROUND.min(windows.query.min(windows.complaint) / share);
+        let round = LONGEST_ROUND.min(terms.windows.query / share).min(time_left / 4);
         let deadline = Instant::now() + Duration::from_millis(round);
+        // What the server has published comes first, since it cannot stall that; then the newest.
+        to_fetch.sort_by_key(|(cycle, ..)| {
+            view.response(*cycle).is_some_and(|slot| slot.published == terms.shape.pieces)
+        });
         let (wanted, mut got, responses) = (to_fetch.len(), 0, &responses);
         let mut fetches =
             stream::iter(to_fetch.into_iter().rev())
@@ -82,7 +87,6 @@ impl Client {
             }
         }
         // A server that drips pieces must not use up the complaint window.
-        let complaint = view.deal.schedule().complaint();
         let out_of_time = view.head.time >= complaint.start.midpoint(complaint.end);
         if got < wanted && (got == 0 || out_of_time) {
             tracing::warn!("the server has not delivered the pieces of {} cycle(s): {failure}", wanted - got);

@@ -37,6 +37,7 @@ fn retry_pause(terms: &Terms) -> Millis {
 pub(super) fn next_step(view: &DealView, record: &Record, renews: bool) -> Step {
     let windows = &view.deal.terms.windows;
     match view.deal.phase(view.head.time).0 {
+        Phase::Accepting if record.handover == Handover::Uploaded => Step::HandOver,
         Phase::Accepting if record.opens_by_itself(view.head.time) => Step::HandOver,
         // Cycle 1 starts with the acceptance.
         Phase::Accepting => Step::Wait(Next::watch_phase(view, windows.query)),
@@ -121,8 +122,7 @@ fn idle(view: &DealView, record: &Record, renews: bool, retry_at: Option<Timesta
     let (terms, now) = (&view.deal.terms, view.head.time);
     // The server keeps the data until settlement, so the last audit leaves a whole complaint window for renewing.
     let went_well = matches!(record.audits.get(&Cycle(terms.cycles)), Some(Audit::Passed | Audit::Waived));
-    let wants_renewal =
-        renews && went_well && record.renewed_by.is_none() && record.handover == Handover::Complete;
+    let wants_renewal = renews && went_well && record.renewed_by.is_none();
     let renew_at = wants_renewal
         .then(|| record.renewal_failed_at.map_or(0, |failed| failed.saturating_add(retry_pause(terms))));
     if renew_at.is_some_and(|time| now >= time) {

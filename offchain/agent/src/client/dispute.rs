@@ -2,10 +2,11 @@
 
 use super::{Audit, Client, Record};
 use crate::{
+    deal::patience::{half_of_the_rest, within},
     local::db::Blob,
-    net::{peer::Peer, wire::Plea},
+    net::wire::Plea,
     service::sealed::Response,
-    Error, Result,
+    Address, Error, Result,
 };
 use rcsp_chain::{Call, DealView};
 use rcsp_protocol::{Cycle, DealId, Judge};
@@ -14,12 +15,11 @@ use std::time::Duration;
 /// Settlement does not wait longer than this for what an arbiter has relayed.
 const COLLECTING_TIME: Duration = Duration::from_secs(60);
 
-impl Client {
-    async fn arbiter(&self, record: &Record) -> Result<Peer> {
-        let address = record.receipt.placement()?.arbiter.as_ref();
-        self.side.env.greet(address.ok_or_else(|| Error::invalid("the receipt names no arbiter"))?).await
-    }
+fn arbiter_of(record: &Record) -> Result<&Address> {
+    record.receipt.placement()?.arbiter.as_ref().ok_or_else(|| Error::invalid("the receipt names no arbiter"))
+}
 
+impl Client {
     fn mark_disputed(&self, id: DealId, cycles: &[Cycle]) -> Result<()> {
         self.side.db.update(id, |record| record.disputed.extend(cycles))
     }
@@ -33,17 +33,23 @@ impl Client {
         call: impl Fn(Cycle) -> Result<Call> + Sync,
         plea: impl Fn(Cycle) -> Result<Plea> + Sync,
     ) -> Result<()> {
+        let deadline = view.deal.schedule().complaint().end;
+        self.side.open_promises_first(view, &record.track).await;
         if view.deal.terms.judge == Judge::Contract {
             let calls = cycles.iter().map(|&cycle| call(cycle)).collect::<Result<Vec<_>>>()?;
-            self.side.send(view.id, &calls, Some(view.deal.schedule().complaint().end)).await?;
+            self.side.send(view.id, &calls, Some(deadline)).await?;
             return self.mark_disputed(view.id, cycles);
         }
-        let arbiter = self.arbiter(record).await?;
-        for &cycle in cycles {
-            arbiter.plead(view.id, &self.side.sign(view.id, plea(cycle)?)).await?;
-            self.mark_disputed(view.id, &[cycle])?;
-        }
-        Ok(())
+        let address = arbiter_of(record)?;
+        within(half_of_the_rest(view.head.time, deadline), address, async {
+            let arbiter = self.side.env.greet(address).await?;
+            for &cycle in cycles {
+                arbiter.plead(view.id, &self.side.sign(view.id, plea(cycle)?)).await?;
+                self.mark_disputed(view.id, &[cycle])?;
+            }
+            Ok(())
+        })
+        .await
     }
 
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
@@ -90,7 +96,8 @@ impl Client {
         cycles: &[Cycle],
     ) -> Result<()> {
         let collect = async {
-            let (arbiter, sealed) = (self.arbiter(record).await?, record.sealed(&self.side.env.services)?);
+            let env = &self.side.env;
+            let (arbiter, sealed) = (env.greet(arbiter_of(record)?).await?, record.sealed(&env.services)?);
             for &cycle in cycles {
                 // The server may have cleared its root by now, but a response verifies without it.
                 let Some(query) = sealed.valid_query(view, cycle) else { continue };

@@ -3,7 +3,7 @@
 use super::{record::Handover, Client, Record};
 use crate::{
     blocking::offload,
-    deal::{sap::missing_calls, side::Sight},
+    deal::{patience::within, sap::missing_calls, side::Sight},
     human,
     net::{
         peer::Peer,
@@ -64,6 +64,31 @@ impl Client {
         if record.handover == Handover::Complete || record.track.started_at.is_some() {
             return self.mark(id, Handover::Complete);
         }
+        if record.handover != Handover::Uploaded {
+            self.send_data(id, &record, setup, held).await?;
+            self.mark(id, Handover::Uploaded)?;
+        }
+        // From here on the server can start cycle 1, so it must not be able to keep the client from its query.
+        let address = &record.receipt.placement()?.server;
+        let go_ahead = async {
+            self.side
+                .env
+                .greet(address)
+                .await?
+                .go_ahead(&record.access(id), &record.secrets().go_ahead())
+                .await
+        };
+        within(record.track.terms.windows.query / 4, address, go_ahead).await?;
+        self.mark(id, Handover::Complete)
+    }
+
+    async fn send_data(
+        &self,
+        id: DealId,
+        record: &Record,
+        setup: Option<&Setup>,
+        held: &Progress,
+    ) -> Result<()> {
         let (env, access) = (&self.side.env, record.access(id));
         let renews = record
             .renews
@@ -78,7 +103,7 @@ impl Client {
         while let (None, false) = (&reception.declined, reception.missing.is_empty()) {
             let setup =
                 setup.ok_or_else(|| Error::invalid("the server asks for data that it should hold"))?;
-            match self.upload(id, &record, &server, setup, &reception.missing, &mut sent, held).await {
+            match self.upload(id, record, &server, setup, &reception.missing, &mut sent, held).await {
                 Err(Error::File(cause @ rcsp_por::Error::SourceChanged { .. })) => {
                     return Err(self.abandon(id, cause.to_string()).await)
                 }
@@ -91,8 +116,7 @@ impl Client {
             let why = human::printable(&why);
             return Err(Error::NotStarted(format!("the server declines ({why}), which returns the deposit")));
         }
-        server.go_ahead(&access, &record.secrets().go_ahead()).await?;
-        self.mark(id, Handover::Complete)
+        Ok(())
     }
 
     #[allow(clippy::too_many_arguments)]

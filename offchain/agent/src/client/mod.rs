@@ -110,6 +110,7 @@ impl Agent for Client {
 
     async fn step(&self, id: DealId) -> Result<Next> {
         let (record, sight) = self.side.observe(id).await?;
+        self.note_failed_renewal(id, &record, &sight)?;
         let mut view = match sight {
             Sight::Deal(view) => view,
             Sight::Unopened(head) if record.opens_by_itself(head.time) => {

@@ -5,13 +5,15 @@ use crate::{
     local::{
         db::{self, Role},
         secret::DealSecrets,
-        Receipt,
+        Placement, Receipt,
     },
-    net::peer::Access,
+    net::{peer::Access, wire::Venue},
     service::{sealed::Sealed, Services},
-    Result,
+    Error, Result,
 };
-use rcsp_protocol::{Cycle, DealId, Millis, Opening, Party, PieceIndex, Statement, Timestamp};
+use rcsp_protocol::{
+    Balance, Cycle, DealId, Judge, Millis, Opening, Party, PieceIndex, Statement, Timestamp,
+};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -52,6 +54,8 @@ impl Audit {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Handover {
     Pending,
+    /// The server has acknowledged everything, and may have the go-ahead: it can accept whatever it says.
+    Uploaded,
     Complete,
     Abandoned,
 }
@@ -75,6 +79,8 @@ pub(crate) struct Record {
     pub disputed: BTreeSet<Cycle>,
     pub collected_relayed: bool,
     pub renewed_by: Option<DealId>,
+    /// When renewing last failed. Once a renewal has been turned down it is the end of time, so that `run` makes no
+    /// more: each costs two agreements for good.
     pub renewal_failed_at: Option<Timestamp>,
 }
 
@@ -95,6 +101,34 @@ impl Tracked for Record {
 
     fn track_mut(&mut self) -> &mut Track {
         &mut self.track
+    }
+
+    fn ensure_venue(&self, venue: Venue) -> Result<()> {
+        self.receipt.placement()?.ensure_at(venue)
+    }
+
+    fn dispute_fees(&self, now: Timestamp) -> Balance {
+        let terms = &self.track.terms;
+        if terms.judge != Judge::Contract || now >= self.track.schedule(now).complaint().end {
+            return 0;
+        }
+        let over = terms.all_cycles().take((terms.cycles - self.track.cycles_left(now)) as usize);
+        let undelivered =
+            over.filter(|cycle| !self.audits.contains_key(cycle) && !self.disputed.contains(cycle));
+        terms.demand_fee.saturating_mul(undelivered.count() as Balance)
+    }
+}
+
+impl Placement {
+    /// Refuses another chain, or another deployment on the same one.
+    pub(super) fn ensure_at(&self, venue: Venue) -> Result<()> {
+        if self.genesis != venue.genesis {
+            return Err(rcsp_chain::Error::WrongChain { expected: self.genesis, found: venue.genesis }.into());
+        }
+        if self.contract != venue.contract {
+            return Err(Error::Invalid(format!("the receipt is of another deployment, {}", self.deployment)));
+        }
+        Ok(())
     }
 }
 

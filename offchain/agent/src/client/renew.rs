@@ -8,7 +8,7 @@ use crate::{
     Error, Result,
 };
 use rcsp_chain::DealView;
-use rcsp_protocol::{Balance, DealId, FileStatement, Phase};
+use rcsp_protocol::{Balance, DealId, FileStatement, Phase, Timestamp};
 
 /// An attempt to renew that never reached the chain leaves a gap among a receipt's generations. This many in a row
 /// are not made, so a search may stop after them.
@@ -19,7 +19,9 @@ impl Client {
     pub async fn prepare_renewal(&self, old: DealId, cycles: Option<u32>) -> Result<Draft> {
         let (env, now) = (&self.side.env, self.chain_now().await?);
         let (record, _) = self.side.observe(old).await?;
-        if let Some(id) = record.renewed_by {
+        // A renewal is stored before the old deal's record points to it.
+        let begun = self.side.db.all()?.into_iter().rfind(|(_, other)| other.renews == Some(old));
+        if let Some(id) = record.renewed_by.or(begun.map(|(id, _)| id)) {
             let (record, sight) = self.side.observe(id).await?;
             let stands = record.track.started_at.is_some()
                 || record.handover != Handover::Abandoned
@@ -75,6 +77,9 @@ impl Client {
         let _alone = self.renewing.lock().await;
         let renew = async {
             let mut draft = self.prepare_renewal(view.id, None).await?;
+            if draft.quote.is_none() {
+                return self.begin(&draft).await.map(|()| draft.id);
+            }
             let cost = |track: &Track| track.rates.price.saturating_mul(track.terms.cycles.into());
             let counts = |record: &Record| {
                 record.automatic && (record.track.is_running() || record.track.started_at.is_some())
@@ -112,22 +117,28 @@ impl Client {
         Ok(())
     }
 
+    /// If `record` is of a renewal that will never start, takes it off the old deal, and says so.
+    pub(super) fn note_failed_renewal(&self, id: DealId, record: &Record, sight: &Sight) -> Result<()> {
+        let has_failed = record.track.started_at.is_none()
+            && match sight {
+                Sight::Unopened(head) => head.time >= record.start_by(),
+                Sight::Deal(view) => view.deal.phase(view.head.time).0 != Phase::Accepting,
+                Sight::Gone => true,
+            };
+        let Some(old) = record.renews.filter(|_| has_failed) else { return Ok(()) };
+        self.side.db.update(old, |old| {
+            if old.renewed_by == Some(id) {
+                (old.renewed_by, old.renewal_failed_at) = (None, Some(Timestamp::MAX));
+                let (name, end) = (old.receipt.name(), human::time(old.track.schedule(0).complaint().end));
+                tracing::error!("not renewed: the renewal did not start. The server may delete {name} from {end}; fetch it, or renew by hand");
+            }
+        })
+    }
+
     /// Adds every deal of `receipt` that is still on chain to this home, renewals too, and returns them.
     pub async fn import(&self, receipt: &Receipt) -> Result<Vec<DealId>> {
         let (env, placement, head) = (&self.side.env, receipt.placement()?, self.chain_now().await?);
-        if placement.genesis != env.venue().genesis {
-            return Err(rcsp_chain::Error::WrongChain {
-                expected: placement.genesis,
-                found: env.venue().genesis,
-            }
-            .into());
-        }
-        if placement.contract != env.contracts.address() {
-            return Err(Error::Invalid(format!(
-                "the receipt is of another deployment, {}",
-                placement.deployment
-            )));
-        }
+        placement.ensure_at(env.venue())?;
         if placement.client != env.signer.account() {
             return Err(Error::Invalid(format!(
                 "the receipt's deals are of account {}; import its key and choose it with --key",

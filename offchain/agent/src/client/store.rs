@@ -223,6 +223,11 @@ impl Client {
         });
         let handed =
             patiently(|| sent.load(Relaxed), || self.hand_over(id, draft.setup.as_ref(), &held)).await;
+        // The server may have the go-ahead whatever it says, so the deal must be followed as one that can start.
+        if let (Err(error), Handover::Uploaded) = (&handed, self.side.db.get(id)?.handover) {
+            tracing::warn!("the server has not acknowledged the go-ahead, but may accept: {error}");
+            return Ok(id);
+        }
         handed.map(|()| id).map_err(|error| match error {
             Error::NotStarted(_) => error,
             _ => Error::NotStarted(format!(

@@ -58,6 +58,9 @@ pub async fn proposed(contracts: &Contracts, signer: &Signer, id: DealId) -> Res
 pub async fn approve(contracts: &Contracts, signer: &Signer, id: DealId, split: &Split) -> Result<bool> {
     let view = view_now(contracts, id).await?;
     party(&view, signer)?;
+    Refusal::WrongStatus.unless(view.deal.status == Status::Active)?;
+    // What was fair in one cycle is not in the next.
+    Refusal::TooLate.unless(view.head.time < split.lapses_at)?;
     let call = contracts.approve_close(id, view.deal.schedule().cycle_at(view.head.time), split.client);
     contracts.send(signer, &[call], Some(split.lapses_at)).await?;
     let after = contracts.view(&contracts.chain().head().await?, id).await?;

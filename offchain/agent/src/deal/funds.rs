@@ -112,6 +112,7 @@ impl<R: Tracked> Side<R> {
             })?;
         let balance = balance.saturating_sub(chain.properties().existential_deposit);
         let (mut needed, mut per_millisecond): (Balance, f64) = (0, 0.0);
+        let mut due = Timestamp::MAX;
         for (_, record) in self.db.live()? {
             let track = record.track();
             // A server's deal counts from its acceptance, which is where it can still say no.
@@ -121,7 +122,10 @@ impl<R: Tracked> Side<R> {
             {
                 let (terms, left) = (&track.terms, track.cycles_left(head.time));
                 let cost = sum([prices.fees(terms, R::PARTY, left), prices.pages(terms, R::PARTY, left)]);
-                needed = needed.saturating_add(cost);
+                needed = sum([needed, cost, record.dispute_fees(head.time)]);
+                if record.dispute_fees(head.time) > 0 {
+                    due = due.min(track.schedule(head.time).complaint().start.max(head.time));
+                }
                 per_millisecond += cost as f64
                     / (f64::from(left.max(1)) * (terms.windows.query + terms.windows.proof) as f64);
             }
@@ -129,7 +133,7 @@ impl<R: Tracked> Side<R> {
         Ok(Outlook {
             balance,
             needed,
-            lasts_until: head.time.saturating_add((balance as f64 / per_millisecond) as u64),
+            lasts_until: due.min(head.time.saturating_add((balance as f64 / per_millisecond) as u64)),
         })
     }
 

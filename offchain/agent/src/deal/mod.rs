@@ -4,6 +4,7 @@ pub mod close;
 mod ending;
 pub(crate) mod funds;
 mod inspect;
+pub(crate) mod patience;
 pub mod promise;
 pub(crate) mod responses;
 pub mod sap;

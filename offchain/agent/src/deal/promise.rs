@@ -20,9 +20,9 @@ use crate::{
 };
 use rcsp_chain::{Contracts, DealView, Signer};
 use rcsp_protocol::{
-    pay_promises, text, verdict::Standing, AccountId, AgreementId, Balance, Cycle, DealId, Faults, Judge,
-    Opening, Party, Payouts, Phase, Promise, PromiseStatement, Rates, Refusal, Sha2, Statement, Status,
-    Timestamp, MAX_PROMISES,
+    pay_promises, text, verdict::Standing, AccountId, AgreementId, Balance, Cycle, DealId, Faults,
+    FileStatement, Judge, Opening, Party, Payouts, Phase, Promise, PromiseStatement, Rates, Refusal, Sha2,
+    Statement, Status, Timestamp, MAX_PROMISES,
 };
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -66,24 +66,36 @@ impl<R: Tracked> Side<R> {
         amount: Balance,
         out: &Path,
     ) -> Result<AgreementId> {
-        files::ensure_creatable(out)?;
+        let is_this = |note: &Note| {
+            (note.deal, note.party, note.receiver) == (id, R::PARTY, receiver)
+                && PromiseStatement::amount_in(id, &note.promise) == amount
+        };
+        let written = Note::load(out).ok().filter(is_this).map(|note| note.promise);
+        if written.is_none() {
+            files::ensure_creatable(out)?;
+        }
         let (contracts, account) = (&self.env.contracts, self.env.signer.account());
         let view = view_now(contracts, id).await?;
         let (bubble, registered) =
             (view.deal.schedule().bubble(), contracts.promises(&view, R::PARTY).await?);
         Refusal::WrongStatus.unless(view.deal.status == Status::Active)?;
         bubble.ensure_contains(view.head.time)?;
-        Refusal::TooManyPromises.unless(registered.len() < MAX_PROMISES)?;
         let agreement_of = |own: &OwnPromise| own.opening.agreement_id::<Sha2>(account, own.receiver);
         let is_registered =
             |own: &OwnPromise| registered.iter().any(|promise| promise.agreement == agreement_of(own));
-        let fresh =
-            OwnPromise { receiver, opening: PromiseStatement { deal: id, amount }.to_opening(random()) };
+        let opening =
+            written.clone().unwrap_or_else(|| PromiseStatement { deal: id, amount }.to_opening(random()));
+        let fresh = OwnPromise { receiver, opening };
+        if is_registered(&fresh) {
+            return Ok(agreement_of(&fresh));
+        }
+        Refusal::TooManyPromises.unless(registered.len() < MAX_PROMISES)?;
         let (own, earlier) = self.db.update(id, |record| {
             let made = &mut record.track_mut().promises;
             let is_begun = |own: &&OwnPromise| {
                 own.receiver == receiver
                     && own.opening.statement == fresh.opening.statement
+                    && written.as_ref().is_none_or(|written| *written == own.opening)
                     && !is_registered(own)
             };
             let own = made.iter().find(is_begun).cloned().unwrap_or_else(|| {
@@ -94,8 +106,10 @@ impl<R: Tracked> Side<R> {
         })?;
         let Disclosure { price, audit, server, viewing_token } = shown;
         let (venue, party, promise) = (self.env.venue(), R::PARTY, own.opening.clone());
-        Note { venue, deal: id, party, receiver, promise, earlier, price, audit, server, viewing_token }
-            .create(out)?;
+        if written.is_none() {
+            Note { venue, deal: id, party, receiver, promise, earlier, price, audit, server, viewing_token }
+                .create(out)?;
+        }
         let proposal =
             missing_calls(contracts, &view.head, account, (account, receiver), &[&own.opening]).await?;
         self.send(id, &proposal, Some(bubble.end)).await?;
@@ -187,8 +201,12 @@ impl Note {
                 standing => {
                     let judged = Self::judge(view, sealed, responses, cycle, standing).await;
                     found.unverified += u32::from(judged.is_none() && now >= schedule.proof(cycle).end);
-                    // Even a good response becomes the server's fault if it leaves a demand unanswered.
-                    found.at_risk += u32::from(self.party == Party::Server && judged != Some(false));
+                    found.at_risk += u32::from(match self.party {
+                        // Even a good response becomes the server's fault if it leaves a demand unanswered.
+                        Party::Server => judged != Some(false),
+                        // Where only the client can tell, it may yet show an arbiter a wrong key.
+                        Party::Client => judged.is_none() && sealed.service.name() != FileStatement::SERVICE,
+                    });
                     (judged == Some(false)).then_some(Party::Server)
                 }
             };

@@ -4,11 +4,11 @@ use super::track::Track;
 use crate::{
     human,
     local::db::{Db, Record},
-    net::wire::{Plea, SignedPlea},
+    net::wire::{Plea, SignedPlea, Venue},
     Environment, Error, Result,
 };
 use rcsp_chain::{Call, Contracts, Costs, DealView, Head};
-use rcsp_protocol::{DealId, Party, Timestamp};
+use rcsp_protocol::{Balance, DealId, Party, Timestamp};
 
 /// A client's or a server's record.
 pub(crate) trait Tracked: Record {
@@ -16,6 +16,16 @@ pub(crate) trait Tracked: Record {
 
     fn track(&self) -> &Track;
     fn track_mut(&mut self) -> &mut Track;
+
+    /// Refuses a chain or a deployment that the record knows not to be the deal's.
+    fn ensure_venue(&self, _: Venue) -> Result<()> {
+        Ok(())
+    }
+
+    /// What disputes that can be foreseen at `now` will take from the account, beside transaction fees.
+    fn dispute_fees(&self, _now: Timestamp) -> Balance {
+        0
+    }
 }
 
 /// What the chain shows of a deal.
@@ -72,6 +82,7 @@ impl<R: Tracked> Side<R> {
     /// The local record, brought up to date with what the chain shows.
     pub async fn observe(&self, id: DealId) -> Result<(R, Sight)> {
         let mut record = self.db.get(id)?;
+        record.ensure_venue(self.env.venue())?;
         let track = record.track_mut();
         let (ours, theirs) = (self.env.signer.account(), track.terms.account(R::PARTY));
         if ours != theirs {

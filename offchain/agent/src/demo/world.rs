@@ -1,10 +1,17 @@
 //! A chain, a client, a server and an arbiter in one process, with throw-away homes.
 
+mod link;
+
+pub use link::Mishap;
+
 use super::{Kind, Plan};
 use crate::{
     client::{Order, Policy},
     local::{secret::Secret, Home, Settings},
-    net::{wire::Plea, LocalNetwork},
+    net::{
+        wire::{Plea, SignedPlea, Venue},
+        Host, LocalNetwork,
+    },
     reconcile::Agent,
     server::{Business, Store},
     service::{no_progress, sealed::Response, MatVec},
@@ -20,6 +27,7 @@ use std::{
     fs::File,
     os::unix::fs::FileExt,
     path::{Path, PathBuf},
+    sync::{Arc, Mutex, PoisonError},
 };
 use tempfile::TempDir;
 
@@ -91,6 +99,7 @@ pub struct World {
     pub business: Business,
     pub store: Store,
     pub policy: Policy,
+    links: link::Links,
     folder: TempDir,
 }
 
@@ -116,7 +125,10 @@ impl World {
         // All that is free, but for what the server holds back and what the client spools.
         let capacity = crate::local::files::free_space(folder.path())? / 4 * 3;
         let business = Business { capacity, ..Business::new("server.invalid:1", list) };
+        let hosts = [Address::new(server.signer.account(), &business.public)?, arbiter_address.clone()];
+        let meddler: link::Meddler = Arc::new(|_, _| Mishap::None);
         let world = World {
+            links: link::Links { network: network.clone(), hosts, meddler: Arc::new(Mutex::new(meddler)) },
             client: Client::open(client.clone(), policy.clone())?,
             server: Server::open(server.clone(), business.clone(), store.clone())?,
             arbiter: Arbiter::open(arbiter.clone())?,
@@ -132,10 +144,36 @@ impl World {
         Ok(world)
     }
 
+    /// A world for a test: its homes are in memory where the system allows, and cost next to nothing to make.
+    pub async fn in_memory(
+        contracts: [Contracts; 3],
+        signers: [Signer; 3],
+        list: PriceList,
+    ) -> Result<World> {
+        const SERVERS_RESERVE: u64 = 64 << 20;
+        let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir());
+        let world =
+            World::new(folder.map_err(Error::io(&std::env::temp_dir()))?, contracts, signers, list).await?;
+        // A reserve that is all one hole spares the server from filling it.
+        let reserve = world.environments[1].home.path().join("reserve");
+        File::create(&reserve).and_then(|file| file.set_len(SERVERS_RESERVE)).map_err(Error::io(&reserve))?;
+        Ok(world)
+    }
+
     /// Puts the server and the arbiter, as they are now, on the network.
     pub fn attach(&self) {
-        self.network.attach(self.server.address(), &self.server);
-        self.network.attach(&self.arbiter_address, &self.arbiter);
+        self.plug(self.server.address(), &self.server);
+        self.plug(&self.arbiter_address, &self.arbiter);
+    }
+
+    /// Puts `host` on the network, within reach of [`meddle`](Self::meddle).
+    pub fn plug(&self, address: &Address, host: &dyn Host) {
+        self.network.attach(address, &link::Meddled(&self.links, address, host));
+    }
+
+    /// From now on, each request meets with `meddler(host, path)`.
+    pub fn meddle(&self, meddler: impl Fn(&str, &str) -> Mishap + Send + Sync + 'static) {
+        *self.links.meddler.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(meddler);
     }
 
     /// The throw-away folder.
@@ -267,9 +305,39 @@ impl World {
         .await
     }
 
+    /// Demands the pieces of `cycle` before the arbiter, claiming `verification_key` as the client's.
+    pub async fn demand_with_key(&self, id: DealId, cycle: Cycle, verification_key: Vec<u8>) -> Result<()> {
+        let audit = self.openings(id)?.0;
+        self.plead(id, Party::Client, Plea::Demand { cycle, audit, verification_key }).await
+    }
+
+    /// Sends the arbiter a complaint in the client's name, as `signer` would have signed it for deal `signed_for`
+    /// on the deployment of `contracts`. With no signer, its signature is zeros.
+    pub async fn complain_as(
+        &self,
+        id: DealId,
+        cycle: Cycle,
+        signer: Option<&Signer>,
+        (contracts, signed_for): (&Contracts, DealId),
+    ) -> Result<()> {
+        let (env, audit) = (self.environment(Party::Client), self.openings(id)?.0);
+        let plea = Plea::Complaint { cycle, audit, verification_key: Vec::new(), response: Vec::new() };
+        let mut signed = SignedPlea::new(
+            Venue::of(contracts),
+            signed_for,
+            Party::Client,
+            plea,
+            signer.unwrap_or(&env.signer),
+        );
+        if signer.is_none() {
+            signed.signature = [0; 64];
+        }
+        env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
+    }
+
     async fn plead(&self, id: DealId, by: Party, plea: Plea) -> Result<()> {
         let env = self.environment(by);
-        let signed = crate::net::wire::SignedPlea::new(env.venue(), id, by, plea, &env.signer);
+        let signed = SignedPlea::new(env.venue(), id, by, plea, &env.signer);
         env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
     }
 }

@@ -30,10 +30,12 @@ impl Inner {
         let declined = (!is_true)
             .then(|| "the data that it holds are not those that the audit statement describes".to_owned());
         declined.iter().for_each(|why| tracing::warn!("declining: {why}"));
-        self.side.db.update(id, |record| (record.setup_checked, record.declined) = (true, declined))
+        self.side.db.update(id, |record| {
+            (record.setup_checked, record.declined) = (true, record.declined.take().or(declined))
+        })
     }
 
-    /// Agrees to both statements and deposits, if the account can see the deal through beside its others.
+    /// Agrees to both statements or, once it has, deposits, if the account can see the deal through beside its others.
     pub(super) async fn accept(&self, view: &DealView, record: &Record) -> Result<()> {
         let (id, terms, contracts) = (view.id, &view.deal.terms, &self.side.env.contracts);
         let (deposit, deadline) = (terms.deposit(Party::Server)?, Some(view.deal.accept_window().end));
@@ -51,7 +53,10 @@ impl Inner {
         let pair = (terms.client, terms.server);
         let agreements =
             missing_calls(contracts, &view.head, terms.server, pair, &[&record.audit, &record.price]).await?;
-        self.side.send(id, &agreements, deadline).await?;
+        // Only a block that shows both agreed fixes the terms, so the deposit waits for a step that sees one.
+        if !agreements.is_empty() {
+            return self.side.send(id, &agreements, deadline).await;
+        }
         self.side.send(id, &[contracts.accept(id, &go_ahead).paying(deposit)], deadline).await
     }
 }

@@ -3,7 +3,7 @@
 use super::record::{Hold, Record};
 use crate::{deal::EndStep, reconcile::Next, service::sealed::Sealed};
 use rcsp_chain::DealView;
-use rcsp_protocol::{board::Dispute, verdict::Standing, Cycle, Delivery, Judge, Party, Phase};
+use rcsp_protocol::{board::Dispute, verdict::Standing, Cycle, Delivery, Judge, Party, Phase, Sha2};
 
 /// The most complaints in one step.
 const CYCLES_AT_ONCE: usize = 64;
@@ -40,7 +40,7 @@ pub(super) fn next_step(view: &DealView, record: &Record, sealed: &Sealed) -> St
     let (phase, end) = deal.phase(now);
     let until_phase_ends = Step::Wait(Next::At(end.unwrap_or(now)));
     match phase {
-        Phase::Accepting if record.declined.is_some() => Step::Decline,
+        Phase::Accepting if record.declined.is_some() || !is_as_admitted(view, record) => Step::Decline,
         Phase::Accepting if record.go_ahead.is_none() => until_phase_ends,
         Phase::Accepting if !record.setup_checked => Step::CheckSetup,
         Phase::Accepting if now < record.accept_from => Step::Wait(Next::At(record.accept_from)),
@@ -61,6 +61,13 @@ pub(super) fn next_step(view: &DealView, record: &Record, sealed: &Sealed) -> St
         Phase::Refundable => Step::Forget,
         Phase::Settleable | Phase::Ended => Step::End(EndStep::of(view, Party::Server)),
     }
+}
+
+/// Until the server has agreed, a client can let its offer lapse, clear it, and open the same id on any terms.
+fn is_as_admitted(DealView { deal, .. }: &DealView, record: &Record) -> bool {
+    record.hold == Hold::Needed
+        && deal.terms == record.track.terms
+        && deal.price_agreement == record.price.agreement_id::<Sha2>(deal.terms.client, deal.terms.server)
 }
 
 fn in_dispute(view: &DealView, record: &Record, sealed: &Sealed, phase: Phase) -> Step {

@@ -1,20 +1,37 @@
 //! The server's complaints, and its answers to demands, before the contract or an arbiter.
 
-use super::{Inner, Record};
+use super::{lock, Inner, Record};
 use crate::{
+    deal::patience::{half_of_the_rest, within},
     local::db::Blob,
-    net::{peer::Peer, wire::Plea},
+    net::wire::Plea,
     service::sealed::Sealed,
-    Error, Result,
+    Address, Error, Result,
 };
 use rcsp_chain::{Call, DealView};
-use rcsp_protocol::{Cycle, DealId, Judge, PieceIndex};
+use rcsp_protocol::{AccountId, Cycle, DealId, Judge, PieceIndex};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::{Arc, Mutex},
+};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+/// The responses on their way to one judge at once. Each is a few megabytes of memory.
+const ANSWERS_AT_ONCE: usize = 16;
+
+/// A turn to send a response to `judge`. These turns are apart from those of proofs and of other judges, so that
+/// neither many demands nor an arbiter that stalls can cost the server anything in another deal.
+async fn turn_before(judge: AccountId) -> Option<OwnedSemaphorePermit> {
+    static TURNS: Mutex<BTreeMap<AccountId, Arc<Semaphore>>> = Mutex::new(BTreeMap::new());
+    let turns = lock(&TURNS).entry(judge).or_insert_with(|| Semaphore::new(ANSWERS_AT_ONCE).into()).clone();
+    turns.acquire_owned().await.ok()
+}
 
 impl Inner {
     /// The deal's arbiter, at its address in today's price list if it is still there.
-    async fn arbiter(&self, record: &Record) -> Result<Peer> {
+    fn arbiter<'a>(&'a self, record: &'a Record) -> Result<&'a Address> {
         let known = record.arbiter.as_ref().ok_or_else(|| Error::invalid("the deal has no arbiter"))?;
-        self.side.env.greet(self.business.price_list.arbiter(known.account()).unwrap_or(known)).await
+        Ok(self.business.price_list.arbiter(known.account()).unwrap_or(known))
     }
 
     fn mark_disputed(&self, id: DealId, cycles: &[Cycle]) -> Result<()> {
@@ -22,33 +39,37 @@ impl Inner {
     }
 
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
-        let (id, audit) = (view.id, &record.audit);
+        let (id, audit, deadline) = (view.id, &record.audit, view.deal.schedule().complaint().end);
+        self.side.open_promises_first(view, &record.track).await;
         if view.deal.terms.judge == Judge::Contract {
             let calls: Vec<Call> = cycles
                 .iter()
                 .map(|&cycle| self.side.env.contracts.complain(id, cycle, audit, None))
                 .collect();
-            self.side.send(id, &calls, Some(view.deal.schedule().complaint().end)).await?;
+            self.side.send(id, &calls, Some(deadline)).await?;
+            self.mark_disputed(id, cycles)?;
         } else {
-            let arbiter = self.arbiter(record).await?;
-            for &cycle in cycles {
-                let plea = Plea::Complaint {
-                    cycle,
-                    audit: audit.clone(),
-                    verification_key: Vec::new(),
-                    response: Vec::new(),
-                };
-                arbiter.plead(id, &self.side.sign(id, plea)).await?;
-            }
+            let address = self.arbiter(record)?;
+            let plead = async {
+                let arbiter = self.side.env.greet(address).await?;
+                for &cycle in cycles {
+                    let (audit, verification_key, response) = (audit.clone(), Vec::new(), Vec::new());
+                    let plea = Plea::Complaint { cycle, audit, verification_key, response };
+                    arbiter.plead(id, &self.side.sign(id, plea)).await?;
+                    self.mark_disputed(id, &[cycle])?;
+                }
+                Ok(())
+            };
+            within(half_of_the_rest(view.head.time, deadline), address, plead).await?;
         }
         tracing::info!("complained about {} invalid queries", cycles.len());
-        self.mark_disputed(id, cycles)
+        Ok(())
     }
 
     /// Sends the contract the rest of a demanded response, all batches together, unless it could not clear the server.
     pub(super) async fn answer(&self, view: &DealView, sealed: &Sealed, cycle: Cycle) -> Result<()> {
         let (id, terms) = (view.id, &view.deal.terms);
-        let _turn = self.responses.acquire().await;
+        let _turn = turn_before(self.side.env.contracts.address()).await;
         let (query, root) = sealed.standing(view, cycle).responded()?;
         let stored = self.stored_response(id, terms, cycle)?;
         let Some(response) = stored
@@ -72,17 +93,24 @@ impl Inner {
 
     /// Asks the arbiter what was demanded, and sends it.
     pub(super) async fn relay(&self, view: &DealView, record: &Record) -> Result<()> {
-        let (id, arbiter) = (view.id, self.arbiter(record).await?);
-        let demanded: Vec<Cycle> =
-            arbiter.parse(&arbiter.plead(id, &self.side.sign(id, Plea::ListDemands)).await?)?;
-        for cycle in demanded {
-            let _turn = self.responses.acquire().await;
-            // With nothing to send, saying so spares everybody the wait for the deadline.
-            let response = self.side.db.blob(id, Blob::Response, cycle)?.unwrap_or_default();
-            arbiter.plead(id, &self.side.sign(id, Plea::Relay { cycle, response })).await?;
-            self.counters.demands_answered.inc();
-            tracing::info!("sent the arbiter the pieces of cycle {cycle}");
-        }
+        let (id, terms, address) = (view.id, &view.deal.terms, self.arbiter(record)?);
+        let relay = async {
+            let arbiter = self.side.env.greet(address).await?;
+            let demanded: BTreeSet<Cycle> =
+                arbiter.parse(&arbiter.plead(id, &self.side.sign(id, Plea::ListDemands)).await?)?;
+            for cycle in terms.all_cycles().filter(|cycle| demanded.contains(cycle)) {
+                let _turn = turn_before(address.account()).await;
+                // With nothing to send, saying so spares everybody the wait for the deadline.
+                let response = self.side.db.blob(id, Blob::Response, cycle)?.unwrap_or_default();
+                arbiter.plead(id, &self.side.sign(id, Plea::Relay { cycle, response })).await?;
+                self.counters.demands_answered.inc();
+                tracing::info!("sent the arbiter the pieces of cycle {cycle}");
+            }
+            Ok(())
+        };
+        // The arbiter lists only what is still missing, so another try goes on where this one stops.
+        let deadline = view.deal.schedule().answer(terms.cycles).end;
+        within(half_of_the_rest(view.head.time, deadline), address, relay).await?;
         self.side.db.update(id, |record| record.relayed = true)
     }
 }
