@@ -1,0 +1,90 @@
+//! What the calls weigh and cost on the node, as lines for `cargo xtask bench`.
+
+use crate::rig::*;
+use rcsp_chain::{Call, Chain, Costs, Signer};
+use rcsp_protocol::{Cycle, Delivery, GoAhead, Judge, Memo, Opening, Rates, Sha2, Shape, Terms, Windows};
+use serde_json::json;
+
+const PICOSECONDS_A_MILLISECOND: f64 = 1e9;
+/// A party's page holds this many cycles.
+const CYCLES_A_PAGE: u128 = 64;
+
+fn figure(what: &str, value: f64, unit: &str, baseline_name: &str, baseline: f64) {
+    let ratio = value / baseline;
+    println!(
+        "\n{}",
+        json!({ "what": what, "value": value, "unit": unit, "baseline_name": baseline_name, "baseline": baseline, "ratio": ratio })
+    );
+}
+
+pub fn weigh_the_calls(net: &Testnet) {
+    let signer = Signer::from_uri("//Dave").unwrap();
+    let nothing = net
+        .block_on(net.node.submit(&signer, &[Call::new(net.contracts.address(), "sap", ())], None))
+        .unwrap()[0];
+    let report = User::stranger().json(&format!("demo --cheat lose-data --cycles 2 --node {}", net.url()));
+    for call in ["open", "accept", "query", "respond", "complain", "settle"] {
+        let sent = report["transactions"].as_array().unwrap().iter().filter(|sent| sent["call"] == call);
+        let heaviest = sent.map(|sent| sent["ref_time"].as_f64().unwrap()).reduce(f64::max).unwrap();
+        let [value, baseline] =
+            [heaviest, nothing.ref_time as f64].map(|weight| weight / PICOSECONDS_A_MILLISECOND);
+        figure(&format!("weight_{call}"), value, "ms", "a call that does nothing", baseline);
+    }
+    let [first, second] = net.block_on(two_cycles(net));
+    let pages = 365u128.div_ceil(CYCLES_A_PAGE) as i128;
+    let a_year = pages * first.storage_deposit + (365 - pages) * second.storage_deposit;
+    let [value, baseline] =
+        [a_year as f64 / 365.0, first.storage_deposit as f64].map(|deposit| deposit / UNIT as f64);
+    figure("deposit_a_cycle", value, "UNIT", "a new item for each call", baseline);
+    figure(
+        "fees_a_cycle",
+        second.fees as f64 / UNIT as f64,
+        "UNIT",
+        "two calls that do nothing",
+        2.0 * nothing.fee as f64 / UNIT as f64,
+    );
+}
+
+/// What both parties pay in a cycle that starts their pages, and in one that adds to them.
+async fn two_cycles(net: &Testnet) -> [Costs; 2] {
+    let (contracts, [client, server]) =
+        (&net.contracts, ["//Dave", "//Bob"].map(|uri| Signer::from_uri(uri).unwrap()));
+    let windows =
+        Windows { accept: 60_000, query: 6000, proof: 6000, quiet: 0, complaint: 1, answer: 1, report: 0 };
+    let terms = Terms {
+        client: client.account(),
+        server: server.account(),
+        judge: Judge::Contract,
+        delivery: Delivery::Direct,
+        cycles: 365,
+        windows,
+        maxima: Rates::default(),
+        demand_fee: 0,
+        shape: Shape::for_file(460),
+    };
+    let openings = [1, 2].map(|byte| Opening { statement: vec![byte], blinding: rand::random() });
+    let [audit, price] =
+        openings.each_ref().map(|opening| opening.agreement_id::<Sha2>(terms.client, terms.server));
+    let ([first, second], id, go_ahead) =
+        (openings.map(|opening| opening.commitment::<Sha2>()), audit.into(), GoAhead([0; 32]));
+    for (signer, calls) in [
+        (&client, vec![contracts.propose(terms.server, first), contracts.propose(terms.server, second)]),
+        (&client, vec![contracts.open(id, price, &terms, go_ahead.hash::<Sha2>(), &Memo([0; 80]))]),
+        (&server, vec![contracts.agree(audit, first), contracts.agree(price, second)]),
+        (&server, vec![contracts.accept(id, &go_ahead)]),
+    ] {
+        contracts.send(signer, &calls, None).await.unwrap();
+    }
+    let deal = contracts.view(&net.node.head().await.unwrap(), id).await.unwrap().unwrap().deal;
+    let mut costs = [Costs::default(); 2];
+    for (cycle, costs) in [Cycle(1), Cycle(2)].into_iter().zip(&mut costs) {
+        net.node.wait_until(deal.schedule().query(cycle).start).await;
+        contracts.send_counting(&client, &[contracts.query(id, cycle, &[0; 48])], None, costs).await.unwrap();
+        net.node.wait_until(deal.schedule().proof(cycle).start).await;
+        contracts
+            .send_counting(&server, &[contracts.respond(id, cycle, [0; 32])], None, costs)
+            .await
+            .unwrap();
+    }
+    costs
+}
