@@ -1,6 +1,9 @@
 //! The project's own build steps: `cargo xtask --help`.
 
+mod bench;
 mod contracts;
+mod e2e;
+mod install;
 mod node;
 mod shell;
 mod toolchain;
@@ -20,12 +23,28 @@ enum Task {
     },
     /// Prints the path of substrate-contracts-node, after building it if there is none (about an hour)
     Node,
+    /// Runs real rcsp processes against the node, on loopback
+    E2e {
+        /// Say so and do nothing if there is no node, instead of building it
+        #[arg(long)]
+        if_node_is_built: bool,
+        /// As for any test binary: a filter, --ignored, --list
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
+    /// Measures everything in docs/performance.md. It wants a quiet machine
+    Bench(bench::Args),
+    /// Installs the last commit from git and from its packaged crates, and runs each with the sources gone
+    CheckInstall,
 }
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Contracts { check: false } => contracts::write(),
         Task::Contracts { check: true } => contracts::check(),
+        Task::E2e { if_node_is_built, arguments } => e2e::run(if_node_is_built, &arguments),
+        Task::Bench(args) => bench::run(args),
+        Task::CheckInstall => install::check(),
         Task::Node => node::find_or_build().map(|path| println!("{}", path.display())),
     };
     outcome

@@ -1,0 +1,114 @@
+//! Runs every benchmark, and writes the table and the plots of `docs/performance.md`.
+
+mod plot;
+mod table;
+
+use crate::{
+    e2e, node,
+    shell::{self, Run},
+};
+use anyhow::{Context, Result};
+use std::path::PathBuf;
+
+/// The table stands between two of these.
+const MARK: &str = "<!-- cargo xtask bench -->\n";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A folder on a RAM disk, with room for 3.5 times the largest size
+    #[arg(long, default_value = "/dev/shm")]
+    scratch: PathBuf,
+    /// The files' sizes
+    #[arg(long, value_name = "MIB", value_delimiter = ',', default_value = "64,400,1024,4096")]
+    sizes: Vec<u64>,
+    /// Put the results into docs/performance.md
+    #[arg(long)]
+    write: bool,
+}
+
+/// One line of a benchmark's output.
+pub struct Figure {
+    what: String,
+    size_mib: Option<u64>,
+    value: f64,
+    unit: String,
+    baseline_name: String,
+    baseline: f64,
+}
+
+impl Figure {
+    fn parse(line: &str) -> Option<Figure> {
+        let json: serde_json::Value = serde_json::from_str(line).ok()?;
+        let text = |name: &str| Some(json[name].as_str()?.to_owned());
+        Some(Figure {
+            what: text("what")?,
+            size_mib: json["size_mib"].as_u64(),
+            value: json["value"].as_f64()?,
+            unit: text("unit")?,
+            baseline_name: text("baseline_name")?,
+            baseline: json["baseline"].as_f64()?,
+        })
+    }
+
+    fn ratio(&self) -> f64 {
+        self.value / self.baseline
+    }
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let bench = || {
+        let mut cargo = shell::cargo();
+        cargo.args(["bench", "--locked", "--workspace", "--bench"]);
+        cargo
+    };
+    let mut lines = String::new();
+    for (name, takes_files) in [("engine", true), ("deal", true), ("matvec", false), ("server", false)] {
+        let mut cargo = bench();
+        cargo.arg(name);
+        if takes_files {
+            cargo.arg("--").arg(&args.scratch).args(args.sizes.iter().map(u64::to_string));
+        }
+        lines += &cargo.read()?;
+    }
+    match node::find() {
+        Some(node) => lines += &e2e::runner(&node)?.args(["--ignored", "weigh_the_calls"]).read()?,
+        None => {
+            eprintln!("SKIPPED: the weights on the node, because there is none; `cargo xtask node` builds it")
+        }
+    }
+    let figures: Vec<Figure> = lines.lines().filter_map(Figure::parse).collect();
+    let table = format!("Measured on {}.\n\n{}", hardware(), table::markdown(&figures));
+    println!("{table}");
+    if args.write {
+        let docs = shell::workspace().join("docs");
+        let page = String::from_utf8(shell::read(&docs.join("performance.md"))?)?;
+        let (before, after) = page
+            .split_once(MARK)
+            .zip(page.rsplit_once(MARK))
+            .context("docs/performance.md has lost its marks")?;
+        shell::write(&docs.join("performance.md"), format!("{}{MARK}{table}{MARK}{}", before.0, after.1))?;
+        shell::write(&docs.join("plots/speed.svg"), plot::speed(&figures)?)?;
+        shell::write(&docs.join("plots/audit.svg"), plot::audit(&figures)?)?;
+    }
+    Ok(())
+}
+
+fn hardware() -> String {
+    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = info
+        .lines()
+        .find_map(|line| line.strip_prefix("model name")?.split_once(": "))
+        .map_or("an unknown CPU", |(_, name)| name);
+    let has = [("sha_ni", " with SHA-NI"), ("avx512f", " and AVX-512")].map(|(flag, name)| {
+        if info.contains(flag) {
+            name
+        } else {
+            ""
+        }
+    });
+    format!(
+        "{} cores of an {model}{}",
+        std::thread::available_parallelism().map_or(1, usize::from),
+        has.concat()
+    )
+}

@@ -1,0 +1,66 @@
+//! Each figure beside its baseline and its target.
+
+use super::Figure;
+
+/// A bound on a figure's ratio to its baseline, or on its value.
+enum Target {
+    RatioAtMost(f64),
+    RatioAtLeast(f64),
+    AtMost(f64),
+    None,
+}
+
+fn target(figure: &Figure) -> Target {
+    match figure.what.as_str() {
+        "merkle_root" => Target::RatioAtLeast(1.8),
+        "encode" => Target::RatioAtMost(1.5),
+        "restore_intact" => Target::RatioAtMost(1.0),
+        "restore_damaged" => Target::RatioAtMost(3.0),
+        "store" if figure.size_mib == Some(1024) => Target::RatioAtMost(3.0),
+        "prove" => Target::RatioAtMost(20.0),
+        "verify" => Target::RatioAtMost(5.0),
+        "judge" => Target::RatioAtMost(6.0),
+        "demo" => Target::AtMost(10_000.0),
+        "weight_query" | "weight_respond" => Target::AtMost(1.5),
+        "weight_complain" => Target::AtMost(4.0),
+        "deposit_a_cycle" => Target::AtMost(0.01),
+        memory if memory.ends_with("_memory") => Target::AtMost(256.0),
+        _ => Target::None,
+    }
+}
+
+/// Three significant digits.
+fn rounded(number: f64) -> String {
+    let decimals = if number > 0.0 { (2 - number.log10().floor() as i32).max(0) } else { 0 };
+    format!("{number:.*}", decimals as usize)
+}
+
+pub fn markdown(figures: &[Figure]) -> String {
+    let mut figures: Vec<(usize, &Figure)> = figures
+        .iter()
+        .map(|figure| (figures.iter().position(|first| first.what == figure.what).unwrap_or(0), figure))
+        .collect();
+    figures.sort_by_key(|(first, _)| *first);
+    let rows = figures.into_iter().map(|(_, figure)| {
+        let Figure { what, size_mib, value, unit, baseline_name, baseline } = figure;
+        let (target, met) = match target(figure) {
+            Target::RatioAtMost(bound) => (format!("≤ {bound}×"), figure.ratio() <= bound),
+            Target::RatioAtLeast(bound) => (format!("≥ {bound}×"), figure.ratio() >= bound),
+            Target::AtMost(bound) => (format!("≤ {bound} {unit}"), *value <= bound),
+            Target::None => (String::new(), true),
+        };
+        let (size, missed) = (
+            size_mib.map(|size| size.to_string()).unwrap_or_default(),
+            if met { "" } else { ", **missed**" },
+        );
+        let [value, baseline, ratio] = [*value, *baseline, figure.ratio()].map(rounded);
+        format!(
+            "| {} | {size} | {value} {unit} | {baseline_name}: {baseline} | {ratio}× | {target}{missed} |\n",
+            what.replace('_', " ")
+        )
+    });
+    format!(
+        "| What | MiB | Measured | Beside | Ratio | Target |\n|---|--:|--:|---|--:|---|\n{}",
+        rows.collect::<String>()
+    )
+}

@@ -1,0 +1,36 @@
+//! The tests that need the real node.
+
+use crate::{
+    node,
+    shell::{self, Run},
+};
+use anyhow::{Context, Result};
+use std::{path::Path, process::Command};
+
+/// The end-to-end runner, built, and told where `rcsp` and the node are.
+pub fn runner(node: &Path) -> Result<Command> {
+    // With the tests' own selection of targets, so that the dependencies are not built a second time.
+    shell::cargo().args(["build", "--release", "--locked", "--workspace", "--tests", "--bins"]).run()?;
+    let metadata = shell::cargo().args(["metadata", "--format-version=1", "--no-deps"]).read()?;
+    let metadata: serde_json::Value = serde_json::from_str(&metadata)?;
+    let built = Path::new(metadata["target_directory"].as_str().context("cargo names no target folder")?)
+        .join("release");
+    let mut runner = Command::new(built.join("e2e-tests"));
+    runner.env("RCSP_BIN", built.join("rcsp")).env("CONTRACTS_NODE", node);
+    Ok(runner)
+}
+
+/// Runs them all, or with `arguments` those of `e2e-tests/` that these select.
+pub fn run(if_node_is_built: bool, arguments: &[String]) -> Result<()> {
+    if if_node_is_built && node::find().is_none() {
+        println!("SKIPPED: the end-to-end tests did not run, because there is no node; `cargo xtask node` builds it");
+        return Ok(());
+    }
+    let node = std::path::absolute(node::find_or_build()?)?;
+    runner(&node)?.args(arguments).run()?;
+    if arguments.is_empty() {
+        let back_end = ["test", "--release", "--locked", "--workspace", "--test", "node", "--", "--ignored"];
+        shell::cargo().args(back_end).env("CONTRACTS_NODE", node).run()?;
+    }
+    Ok(())
+}
