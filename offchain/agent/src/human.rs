@@ -68,7 +68,7 @@ pub fn short(id: DealId) -> String {
 pub fn printable(text: &str) -> String {
     let steers = |c: char| {
         c.is_control()
-            || matches!(c, '\u{200e}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+            || matches!(c, '\u{61c}' | '\u{200e}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
     };
     let shown = text.chars().take(MAX_FOREIGN_CHARS);
     shown.map(|c| if steers(c) { c.escape_default().to_string() } else { c.to_string() }).collect()

@@ -6,10 +6,9 @@ use rcsp_protocol::{Cycle, DealId};
 use rusqlite::{params, Connection, OptionalExtension, TransactionBehavior::Immediate};
 use serde::{de::DeserializeOwned, Serialize};
 use std::{
-    collections::BTreeSet,
-    marker::PhantomData,
+    collections::{BTreeMap, BTreeSet},
     os::unix::fs::OpenOptionsExt,
-    sync::{Mutex, PoisonError},
+    sync::{Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
@@ -46,7 +45,7 @@ impl Role {
 }
 
 /// What an agent keeps about one deal.
-pub(crate) trait Record: Serialize + DeserializeOwned {
+pub(crate) trait Record: Clone + Serialize + DeserializeOwned {
     const ROLE: Role;
 
     /// Whether the agent may still have to act.
@@ -76,7 +75,32 @@ impl Blob {
 
 pub(crate) struct Db<R> {
     connection: Mutex<Connection>,
-    record: PhantomData<fn() -> R>,
+    /// Locked only while the connection is.
+    live: Mutex<Option<Live<R>>>,
+}
+
+/// The live records by row, kept parsed: every new deal and every segment needs a sum over all of them.
+struct Live<R> {
+    /// Changes whenever another connection has written.
+    data_version: i64,
+    records: BTreeMap<i64, (DealId, R)>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn data_version(connection: &Connection) -> Result<i64> {
+    Ok(connection.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))?)
+}
+
+fn select<R: Record>(connection: &Connection, sql: &str) -> Result<BTreeMap<i64, (DealId, R)>> {
+    let mut select = connection.prepare_cached(sql)?;
+    let rows = select.query_and_then([], |row| {
+        let id = DealId(row.get(1)?);
+        Ok((row.get(0)?, (id, parse(id, &row.get::<_, String>(2)?)?)))
+    })?;
+    rows.collect()
 }
 
 fn connect(home: &Home, role: Role) -> Result<Connection> {
@@ -161,7 +185,7 @@ fn unknown(id: DealId) -> Error {
 
 impl<R: Record> Db<R> {
     pub fn open(home: &Home) -> Result<Self> {
-        Ok(Db { connection: Mutex::new(connect(home, R::ROLE)?), record: PhantomData })
+        Ok(Db { connection: Mutex::new(connect(home, R::ROLE)?), live: Mutex::new(None) })
     }
 
     /// The database, unless this role has never run in the home.
@@ -170,7 +194,7 @@ impl<R: Record> Db<R> {
     }
 
     fn with<T>(&self, work: impl FnOnce(&mut Connection) -> Result<T>) -> Result<T> {
-        in_place(|| work(&mut self.connection.lock().unwrap_or_else(PoisonError::into_inner)))
+        in_place(|| work(&mut lock(&self.connection)))
     }
 
     pub fn find(&self, id: DealId) -> Result<Option<R>> {
@@ -181,27 +205,35 @@ impl<R: Record> Db<R> {
         self.find(id)?.ok_or_else(|| unknown(id))
     }
 
+    /// It parses nothing, so one damaged record does not stop the other deals.
     pub fn live_ids(&self) -> Result<Vec<DealId>> {
         self.with(|connection| ids(connection, "SELECT id FROM deals WHERE live = 1"))
     }
 
+    /// Shows `look` the live records, oldest first. It must not use the database.
+    pub fn scan_live<T>(&self, look: impl FnOnce(&mut dyn Iterator<Item = &(DealId, R)>) -> T) -> Result<T> {
+        self.with(|connection| {
+            let (mut kept, data_version) = (lock(&self.live), data_version(connection)?);
+            let live = match kept.take().filter(|live| live.data_version == data_version) {
+                Some(live) => live,
+                None => {
+                    let records = select(connection, "SELECT rowid, id, record FROM deals WHERE live = 1")?;
+                    Live { data_version, records }
+                }
+            };
+            Ok(look(&mut kept.insert(live).records.values()))
+        })
+    }
+
     /// The live records, oldest first.
     pub fn live(&self) -> Result<Vec<(DealId, R)>> {
-        self.select("SELECT id, record FROM deals WHERE live = 1 ORDER BY rowid")
+        self.scan_live(|records| records.cloned().collect())
     }
 
     /// All records, oldest first.
     pub fn all(&self) -> Result<Vec<(DealId, R)>> {
-        self.select("SELECT id, record FROM deals ORDER BY rowid")
-    }
-
-    fn select(&self, sql: &str) -> Result<Vec<(DealId, R)>> {
-        let rows: Vec<(DealId, String)> = self.with(|connection| {
-            let mut select = connection.prepare_cached(sql)?;
-            let rows = select.query_map([], |row| Ok((DealId(row.get(0)?), row.get(1)?)))?;
-            Ok(rows.collect::<Result<_, _>>()?)
-        })?;
-        rows.into_iter().map(|(id, json)| Ok((id, parse(id, &json)?))).collect()
+        let all = self.with(|connection| select(connection, "SELECT rowid, id, record FROM deals"))?;
+        Ok(all.into_values().collect())
     }
 
     /// Changes a record atomically and durably, creating it from `absent` if there is none.
@@ -215,7 +247,16 @@ impl<R: Record> Db<R> {
                  ON CONFLICT (id) DO UPDATE SET live = ?2, record = ?3 WHERE record != ?3",
                 params![id.0, record.is_live(), serde_json::to_string(&record).map_err(Error::invalid)?],
             )?;
-            transaction.commit()?;
+            let row =
+                transaction.query_row("SELECT rowid FROM deals WHERE id = ?", [id.0], |row| row.get(0))?;
+            let mut kept = lock(&self.live);
+            // After a failed commit, only the file knows what it holds.
+            transaction.commit().inspect_err(|_| *kept = None)?;
+            match kept.as_mut() {
+                Some(live) if record.is_live() => live.records.insert(row, (id, record)),
+                Some(live) => live.records.remove(&row),
+                None => None,
+            };
             Ok(result)
         })
     }
@@ -233,6 +274,27 @@ impl<R: Record> Db<R> {
         let sql = "SELECT bytes FROM blobs WHERE deal = ? AND kind = ? AND cycle = ?";
         self.with(|db| {
             Ok(db.query_row(sql, params![id.0, kind.name(), cycle.0], |row| row.get(0)).optional()?)
+        })
+    }
+
+    /// Up to `len` bytes of a value from `offset` on, and the length of all of it.
+    pub fn blob_part(
+        &self,
+        id: DealId,
+        kind: Blob,
+        cycle: Cycle,
+        offset: usize,
+        len: usize,
+    ) -> Result<Option<(Vec<u8>, usize)>> {
+        self.with(|db| {
+            let mut select =
+                db.prepare_cached("SELECT rowid FROM blobs WHERE deal = ? AND kind = ? AND cycle = ?")?;
+            let row = select.query_row(params![id.0, kind.name(), cycle.0], |row| row.get(0)).optional()?;
+            let Some(row) = row else { return Ok(None) };
+            let blob = db.blob_open("main", "blobs", "bytes", row, true)?;
+            let mut part = vec![0; len.min(blob.len().saturating_sub(offset))];
+            blob.read_at_exact(&mut part, offset.min(blob.len()))?;
+            Ok(Some((part, blob.len())))
         })
     }
 

@@ -82,7 +82,10 @@ fn exists(path: &Path) -> Error {
 }
 
 pub(crate) fn create_private_folder(path: &Path) -> Result<()> {
-    fs::DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(Error::io(path))
+    let new: Vec<&Path> = path.ancestors().take_while(|folder| !folder.exists()).collect();
+    fs::DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(Error::io(path))?;
+    // A file is only as durable as the folders that lead to it.
+    new.into_iter().try_for_each(|folder| File::open(folder_of(folder))?.sync_all()).map_err(Error::io(path))
 }
 
 /// The bytes that can still be written under `path`.

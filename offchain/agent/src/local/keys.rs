@@ -1,6 +1,11 @@
 //! Account keys in the home, in the clear or under a password.
 
-use super::{document::Document, files, secret::random, Home};
+use super::{
+    document::{tidy, Document},
+    files,
+    secret::random,
+    Home,
+};
 use crate::{human::printable, Error, Result};
 use crypto_secretbox::{aead::Aead, KeyInit, XSalsa20Poly1305};
 use rcsp_chain::Signer;
@@ -24,7 +29,10 @@ impl KeySource {
 
     /// A phrase, a secret URI or a polkadot.js export. A phrase's spacing and letter case do not matter.
     pub fn new(text: &str) -> KeySource {
-        let text = text.trim();
+        let text = text.trim_start_matches('\u{feff}').trim();
+        if let Some(export) = tidy_export(text) {
+            return KeySource(export.into());
+        }
         let (phrase, junctions) =
             text.split_at(if text.starts_with('{') { 0 } else { text.find('/').unwrap_or(text.len()) });
         KeySource((phrase.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase() + junctions).into())
@@ -39,6 +47,27 @@ impl KeySource {
     pub fn expose(&self) -> &str {
         &self.0
     }
+}
+
+/// What matters of a polkadot.js export, spelt as its reader wants it.
+fn tidy_export(text: &str) -> Option<String> {
+    let export = tidy(serde_json::from_str(text).ok()?, "").ok()?;
+    let encoding: serde_json::Value =
+        serde_json::from_str(&export.get("encoding")?.to_string().to_ascii_lowercase()).ok()?;
+    let (encoded, address) = (export.get("encoded")?, export.get("address")?);
+    Some(serde_json::json!({ "encoded": encoded, "encoding": encoding, "address": address }).to_string())
+}
+
+fn open_export(json: &str, password: &str) -> Result<Signer> {
+    /// The salt, the cost, the nonce and the sealed key, in Base64. The library panics on much less.
+    const ENCODED_CHARS: usize = 268;
+    let export: serde_json::Value = serde_json::from_str(json).unwrap_or_default();
+    if export["encoded"].as_str().is_none_or(|encoded| encoded.len() < ENCODED_CHARS) {
+        return Err(Error::invalid(
+            "this is not a whole polkadot.js export of one account under a password; export it again",
+        ));
+    }
+    Ok(Signer::from_polkadot_js(json, password)?)
 }
 
 /// One key in the home.
@@ -94,7 +123,7 @@ impl KeyFile {
         let (path, text) = (path(home, name)?, source.expose());
         let (signer, secret) = match password {
             _ if source.is_export() => {
-                (Signer::from_polkadot_js(text, password.unwrap_or(""))?, Kept::PolkadotJs(text.into()))
+                (open_export(text, password.unwrap_or(""))?, Kept::PolkadotJs(text.into()))
             }
             Some(password) => {
                 let (signer, log_n, salt, nonce) =
@@ -151,7 +180,7 @@ impl KeyFile {
     pub fn unlock(&self, password: &str) -> Result<Signer> {
         let signer = match &self.secret {
             Kept::Uri(uri) => Signer::from_uri(uri)?,
-            Kept::PolkadotJs(json) => Signer::from_polkadot_js(json, password)?,
+            Kept::PolkadotJs(json) => open_export(json, password)?,
             Kept::Boxed { log_n, salt, nonce, sealed } => {
                 let opened = secret_box(password, salt, *log_n)?.decrypt(nonce.into(), &sealed[..]);
                 let uri = Zeroizing::new(opened.map_err(|_| Error::invalid("wrong password for the key"))?);

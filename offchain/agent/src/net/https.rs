@@ -104,8 +104,7 @@ impl Link for PinnedLink {
         let (parts, body) = request.into_parts();
         let silent = |_| "it has gone silent".to_owned();
         // The library does not tell how an upload advances, so the wait for the reply grows with the body.
-        let patience =
-            limits::IDLE_TIME + limits::TRANSFER_TIME.mul_f64(body.len() as f64 / limits::PLEA_BODY as f64);
+        let patience = limits::transfer_time(body.len());
         let url = format!("https://{}{}", self.host, parts.uri);
         let sending = self.client.request(parts.method, url).headers(parts.headers).body(body).send();
         let mut reply = tokio::time::timeout(patience, sending).await.map_err(silent)?.map_err(root_cause)?;

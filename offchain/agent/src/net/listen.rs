@@ -1,6 +1,11 @@
 //! The listening side: TLS, and the limits on connections and requests.
 
-use super::{limits, reply::Reject, Identity};
+use super::{
+    callers::{Allowance, Callers},
+    limits,
+    reply::Reject,
+    Identity,
+};
 use crate::{Error, Result};
 use axum::{
     extract::Request,
@@ -9,20 +14,15 @@ use axum::{
     response::IntoResponse,
     Router,
 };
-use governor::{Quota, RateLimiter};
 use hyper::server::conn::http1;
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     service::TowerToHyperService,
 };
 use rcsp_protocol::Digest;
-use std::{
-    collections::HashMap,
-    net::{IpAddr, Ipv6Addr, SocketAddr},
-    num::NonZeroU32,
-    sync::{Arc, Weak},
-};
+use std::{net::SocketAddr, pin::pin, sync::Arc};
 use tokio::{
+    io::{self, AsyncRead, AsyncWrite, AsyncWriteExt},
     net::{TcpListener, TcpStream},
     task::JoinSet,
     time::timeout,
@@ -44,9 +44,6 @@ pub trait Host: Send + Sync {
 #[derive(Debug)]
 pub struct Listener(pub(crate) TcpListener);
 
-/// Shared by one peer's connections, so its reference count is their number.
-type Allowance = governor::DefaultDirectRateLimiter;
-
 impl Listener {
     /// Binds `HOST:PORT`.
     pub async fn bind(address: &str) -> Result<Listener> {
@@ -67,10 +64,7 @@ impl Listener {
     }
 
     pub(crate) async fn accept(self, routes: Router, tls: Option<TlsAcceptor>) -> Result<()> {
-        let quota =
-            Quota::per_second(NonZeroU32::new(limits::REQUESTS_PER_SECOND).unwrap_or(NonZeroU32::MAX));
-        let mut connections = JoinSet::new();
-        let mut peers: HashMap<IpAddr, Weak<Allowance>> = HashMap::new();
+        let (mut connections, mut callers) = (JoinSet::new(), Callers::default());
         loop {
             let Ok((stream, from)) = self.0.accept().await else {
                 // Out of descriptors, most likely: some will be closed soon.
@@ -78,32 +72,16 @@ impl Listener {
                 continue;
             };
             while connections.try_join_next().is_some() {}
-            peers.retain(|_, allowance| allowance.strong_count() > 0);
-            let known = peers.entry(peer_of(from)).or_default();
-            if connections.len() >= limits::CONNECTIONS
-                || known.strong_count() >= limits::CONNECTIONS_PER_PEER
-            {
-                continue;
+            if let Some((caller, allowance)) = callers.admit(from) {
+                connections.spawn(caller.attend(converse(stream, routes.clone(), tls.clone(), allowance)));
             }
-            let allowance = known.upgrade().unwrap_or_else(|| Arc::new(RateLimiter::direct(quota)));
-            *known = Arc::downgrade(&allowance);
-            connections.spawn(converse(stream, routes.clone(), tls.clone(), allowance));
         }
     }
 }
 
-/// One subscriber has a whole IPv6 /64.
-fn peer_of(address: SocketAddr) -> IpAddr {
-    match address.ip().to_canonical() {
-        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
-        ip => ip,
-    }
-}
-
 async fn converse(stream: TcpStream, routes: Router, tls: Option<TlsAcceptor>, allowance: Arc<Allowance>) {
-    let weak = Arc::downgrade(&allowance);
     let routes = routes.layer(middleware::from_fn(move |request: Request, next: Next| {
-        let allowed = weak.upgrade().is_some_and(|allowance| allowance.check().is_ok());
+        let allowed = allowance.requests.check().is_ok();
         async move {
             match allowed {
                 true => next.run(request).await,
@@ -116,21 +94,28 @@ async fn converse(stream: TcpStream, routes: Router, tls: Option<TlsAcceptor>, a
     let _ = stream.set_nodelay(true);
     let mut stream = TimeoutStream::new(stream);
     stream.set_write_timeout(Some(limits::IDLE_TIME));
-    let stream = Box::pin(stream);
-    let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new())
+    let mut stream = pin!(stream);
+    match tls {
+        Some(tls) => match timeout(limits::GREETING_TIME, tls.accept(&mut stream)).await {
+            Ok(Ok(secured)) => answer(secured, routes).await,
+            _ => return,
+        },
+        None => answer(&mut stream, routes).await,
+    }
+    // Closing on a body that is still coming resets the connection, and the peer would never read why.
+    let _ = stream.shutdown().await;
+    let _ = timeout(limits::LINGER_TIME, io::copy(&mut stream, &mut io::sink())).await;
+}
+
+async fn answer(stream: impl AsyncRead + AsyncWrite + Unpin, routes: Router) {
+    let mut connection = pin!(http1::Builder::new()
+        .timer(TokioTimer::new())
         .header_read_timeout(limits::GREETING_TIME)
-        .max_buf_size(limits::CONNECTION_BUFFER);
-    let service = TowerToHyperService::new(routes);
-    let talk = async {
-        match tls {
-            Some(tls) => {
-                let stream = timeout(limits::GREETING_TIME, tls.accept(stream)).await.ok()?.ok()?;
-                http.serve_connection(TokioIo::new(stream), service).await.ok()
-            }
-            None => http.serve_connection(TokioIo::new(stream), service).await.ok(),
-        }
-    };
+        .max_buf_size(limits::CONNECTION_BUFFER)
+        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes)));
     // A peer that reads a byte now and then is never idle, so a connection's life is bounded too.
-    let _ = timeout(limits::TRANSFER_TIME * 2, talk).await;
+    if timeout(limits::TRANSFER_TIME, &mut connection).await.is_err() {
+        connection.as_mut().graceful_shutdown();
+        let _ = timeout(limits::transfer_time(limits::PLEA_BODY), connection).await;
+    }
 }

@@ -1,6 +1,8 @@
 //! How agents reach each other: HTTPS with no certificate authority, or the same routes within one process.
 
 mod address;
+pub(crate) mod budget;
+mod callers;
 mod https;
 mod identity;
 pub(crate) mod limits;

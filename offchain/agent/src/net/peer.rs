@@ -40,6 +40,8 @@ impl Line {
     ) -> Result<Vec<u8>> {
         let unreachable =
             |reason: &str| Error::Unreachable { peer: self.host.clone(), reason: printable(reason) };
+        let limit = limit.max(limits::SMALL_BODY);
+        let patience = limits::transfer_time(body.len()) + limits::transfer_time(limit);
         let mut request = Request::builder().method(method).uri(path).body(body).map_err(Error::invalid)?;
         if let Some(token) = token {
             let mut bearer =
@@ -47,10 +49,7 @@ impl Line {
             bearer.set_sensitive(true);
             request.headers_mut().insert(AUTHORIZATION, bearer);
         }
-        let reply = tokio::time::timeout(
-            limits::TRANSFER_TIME,
-            self.link.send(request, limit.max(limits::SMALL_BODY)),
-        );
+        let reply = tokio::time::timeout(patience, self.link.send(request, limit));
         let reply = reply.await.map_err(|_| unreachable("it is too slow"))?;
         let (status, body) = reply.map_err(|reason| unreachable(&reason))?;
         if status.is_success() {
@@ -112,7 +111,7 @@ impl Peer {
         body: Bytes,
     ) -> Result<Vec<u8>> {
         let limit = match route {
-            wire::SEGMENT => rcsp_por::SEGMENT_BYTES,
+            wire::SEGMENT if method == Method::GET => rcsp_por::SEGMENT_BYTES,
             wire::RESPONSE => MAX_RESPONSE_BYTES,
             _ => 0,
         };

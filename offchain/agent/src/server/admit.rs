@@ -1,55 +1,22 @@
-//! Whether the server takes a deal on, and the space that its deals hold.
+//! Whether the server takes a deal on, and letting go of one.
 
 use super::{
     lock,
     record::{Hold, Received},
-    reserve, Inner, Record,
+    Inner, Record,
 };
 use crate::{
     blocking::in_place,
     deal::track::Track,
     human,
-    local::{db::Blob, files::free_space, secret::Secret},
-    net::wire::Proposal,
+    local::{db::Blob, secret::Secret},
+    net::wire::{Proposal, Renews},
     service::{sealed::Sealed, Size},
     Error, Result,
 };
 use rcsp_chain::DealView;
-use rcsp_protocol::{DealId, Judge, Rates, Statement, Timestamp, Window};
-use std::collections::{BTreeSet, HashMap};
-
-/// What the live deals take.
-#[derive(Default)]
-pub(super) struct Usage {
-    /// Data and responses, once all have arrived.
-    pub promised: u64,
-    /// Data that have arrived.
-    pub held: u64,
-    /// Responses that are stored.
-    responses: u64,
-    /// Responses that are yet to be stored.
-    future_responses: u64,
-}
-
-impl Usage {
-    pub fn of<'a>(records: impl IntoIterator<Item = &'a Record>) -> Usage {
-        let (mut usage, mut data) = (Usage::default(), HashMap::new());
-        for record in
-            records.into_iter().filter(|record| record.hold == Hold::Needed && record.declined.is_none())
-        {
-            let (all, future) = (record.response_bytes_after(0), record.response_bytes_after(record.proved));
-            usage.responses = usage.responses.saturating_add(all - future);
-            usage.future_responses = usage.future_responses.saturating_add(future);
-            data.insert(record.data, (record.stored_bytes, record.held_bytes()));
-        }
-        usage.promised = usage.responses.saturating_add(usage.future_responses);
-        for (stored, held) in data.into_values() {
-            (usage.promised, usage.held) =
-                (usage.promised.saturating_add(stored), usage.held.saturating_add(held));
-        }
-        usage
-    }
-}
+use rcsp_protocol::{AuditStatement, DealId, Judge, Rates, Statement, Timestamp, Window};
+use std::collections::BTreeSet;
 
 /// When a deal could owe answers to the contract. One that is not accepted yet is taken to start at `now`.
 fn answering_time(track: &Track, now: Timestamp) -> Option<Window> {
@@ -58,45 +25,6 @@ fn answering_time(track: &Track, now: Timestamp) -> Option<Window> {
 }
 
 impl Inner {
-    fn live_records(&self) -> Result<Vec<Record>> {
-        Ok(self.side.db.live()?.into_iter().map(|(_, record)| record).collect())
-    }
-
-    /// Fails unless the disks can take `data` more bytes of segments beside all the responses that are due.
-    fn ensure_room(&self, usage: &Usage, data: u64) -> Result<()> {
-        use std::os::unix::fs::MetadataExt;
-        let (home, store) = (self.side.env.home.path(), self.store.local_path());
-        let device = |path: &std::path::Path| path.metadata().map(|folder| folder.dev()).ok();
-        let shared = store.is_some_and(|store| device(store) == device(home));
-        let for_home = usage.future_responses.saturating_add(reserve::BYTES).saturating_add(if shared {
-            data
-        } else {
-            0
-        });
-        for (path, needed) in [Some((home, for_home)), store.map(|store| (store, data))].into_iter().flatten()
-        {
-            let free = free_space(path)?;
-            if free < needed {
-                let (path, free, needed) = (path.display(), human::size(free), human::size(needed));
-                return Err(Error::StorageUnavailable(format!(
-                    "{path} has {free} free and needs {needed}, so no new data are taken; free space or lower `capacity`"
-                )));
-            }
-        }
-        reserve::keep(&self.side.env.home)
-    }
-
-    /// Fails unless there is as much free space as the settings promise.
-    pub(super) fn ensure_space(&self) -> Result<()> {
-        let usage = Usage::of(&self.live_records()?);
-        let unfilled = self.business.capacity.saturating_sub(usage.held).saturating_sub(usage.responses);
-        self.ensure_room(&usage, unfilled.saturating_sub(usage.future_responses))
-    }
-
-    pub(super) fn ensure_room_for_segment(&self, len: usize) -> Result<()> {
-        self.ensure_room(&Usage::of(&self.live_records()?), len as u64)
-    }
-
     /// Records a proposal whose openings are the deal's own, as one to take or to decline.
     pub(super) fn admit(&self, view: &DealView, proposal: Proposal, token: Secret) -> Result<()> {
         let (id, terms, list) = (view.id, &view.deal.terms, &self.business.price_list);
@@ -132,58 +60,61 @@ impl Inner {
         };
         in_place(|| {
             let _alone = lock(&self.admission);
-            let live = self.live_records()?;
-            let renewed = proposal.renews.map(|old| {
-                Ok::<_, Error>(self.side.db.find(old.deal)?.filter(|found| found.token == old.token))
-            });
-            if let Err(why) = self.vet(&mut record, &live, renewed.transpose()?, view.head.time) {
-                tracing::warn!(deal = %human::short(id), "declining: {why}");
-                (record.declined, record.data, record.stored_bytes) = (Some(why), id, 0);
+            match self.vet(&mut record, proposal.renews, view.head.time) {
+                Err(Error::Unacceptable(why)) => {
+                    tracing::warn!(deal = %human::short(id), "declining: {why}");
+                    (record.declined, record.data, record.stored_bytes) = (Some(why), id, 0);
+                    // The statements may be large or unreadable, and declining needs neither.
+                    let service = list.service.clone().into_bytes();
+                    let blank = AuditStatement { key: Default::default(), service, metadata: Vec::new() };
+                    record.audit = blank.to_opening([0; 32]);
+                    record.price = record.track.rates.to_opening([0; 32]);
+                }
+                vetted => vetted?,
             }
             self.side.db.insert(id, record)
         })
     }
 
-    /// Why the deal cannot be taken, in words for the client. `renewed` is `Some(None)` for a renewal of no known deal.
-    fn vet(
-        &self,
-        record: &mut Record,
-        live: &[Record],
-        renewed: Option<Option<Record>>,
-        now: Timestamp,
-    ) -> Result<(), String> {
+    /// Fails with [`Error::Unacceptable`], in words for the client, if the deal cannot be taken.
+    fn vet(&self, record: &mut Record, renews: Option<Renews>, now: Timestamp) -> Result<()> {
+        let decline = |why: &str| Err(Error::Unacceptable(why.into()));
         let (sealed, size) = self.vet_terms(record).map_err(|error| match error {
-            Error::Unacceptable(why) => why,
-            other => other.to_string(),
+            Error::Unacceptable(_) => error,
+            other => Error::Unacceptable(other.to_string()),
         })?;
         record.stored_bytes = size.stored;
-        if let Some(old) = renewed {
-            let is_held =
-                |old: &Record| live.iter().any(|other| other.data == old.data && other.hold == Hold::Needed);
+        if let Some(renews) = renews {
             let is_same = |old: &Record| {
                 self.sealed(old).is_ok_and(|old| old.context.metadata == sealed.context.metadata)
             };
-            let old = old.filter(|old| old.track.started_at.is_some() && is_held(old) && is_same(old));
-            record.data = old.ok_or("it does not hold the data to be renewed")?.data;
+            let old = self.side.db.find(renews.deal)?;
+            match old
+                .filter(|old| old.token == renews.token && old.track.started_at.is_some() && is_same(old))
+            {
+                Some(old) if self.is_needed(old.data)? => record.data = old.data,
+                _ => return decline("it does not hold the data to be renewed"),
+            }
             record.received = Received::all(size.segments());
         }
-        if Usage::of(live.iter().chain([&*record])).promised > self.business.capacity {
-            return Err("it is full".into());
+        let usage = self.usage(Some(record))?;
+        if usage.promised > self.business.capacity {
+            return decline("it is full");
         }
-        if let Err(error) = self.ensure_space() {
+        if let Err(error) = self.ensure_space(&usage) {
             tracing::warn!("{error}");
-            return Err("its disk is short of space".into());
+            return decline("its disk is short of space");
         }
         let Some(ours) = answering_time(&record.track, now) else { return Ok(()) };
-        let others = live
-            .iter()
-            .filter(|other| other.declined.is_none())
-            .filter_map(|other| answering_time(&other.track, now));
-        match others.filter(|other| other.start < ours.end && ours.start < other.end).count()
-            < self.business.ending_together
-        {
+        let together = self.side.db.scan_live(|live| {
+            live.filter(|(_, other)| other.declined.is_none())
+                .filter_map(|(_, other)| answering_time(&other.track, now))
+                .filter(|other| other.start < ours.end && ours.start < other.end)
+                .count()
+        })?;
+        match together < self.business.ending_together {
             true => Ok(()),
-            false => Err("too many of its deals end at that time; choose another number of cycles".into()),
+            false => decline("too many of its deals end at that time; choose another number of cycles"),
         }
     }
 
@@ -210,6 +141,10 @@ impl Inner {
             self.side.db.update(id, |record| record.hold = Hold::Releasing)?;
             self.is_needed(record.data)
         })?;
+        // No write begins from now on, but one that has begun would land after the deletion.
+        if lock(&self.writing).iter().any(|&(deal, _)| deal == id) {
+            return Err(Error::StorageUnavailable("a segment is still being written".into()));
+        }
         self.side.db.drop_blobs(id, Blob::Response)?;
         if !is_shared && record.stored_bytes > 0 {
             self.store.delete(record.data).await?;
@@ -220,6 +155,7 @@ impl Inner {
 
     /// Whether any deal needs the data that deal `data` uploaded.
     pub(super) fn is_needed(&self, data: DealId) -> Result<bool> {
-        Ok(self.live_records()?.iter().any(|record| record.data == data && record.hold == Hold::Needed))
+        let needs = |(_, record): &&(DealId, Record)| record.data == data && record.hold == Hold::Needed;
+        self.side.db.scan_live(|live| live.filter(needs).count() > 0)
     }
 }

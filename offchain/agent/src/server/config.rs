@@ -182,14 +182,29 @@ impl ServerConfig {
         let s3 = self.s3.as_ref().filter(|_| scheme.eq_ignore_ascii_case("s3"));
         let s3 = at("storage", s3.ok_or("expected a folder, or s3://BUCKET/PREFIX with an [s3] section"))?;
         let (bucket, prefix) = place.split_once('/').unwrap_or((place, ""));
+        // The library panics on whatever does not fit a URL or a header.
+        let is_name = |name: &str| {
+            !name.is_empty()
+                && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+        };
+        let region = s3.region.as_deref().unwrap_or("us-east-1");
+        at("storage", is_name(bucket).then_some(()).ok_or("expected s3://BUCKET/PREFIX"))?;
+        at("s3.region", is_name(region).then_some(()).ok_or("expected a name such as us-east-1"))?;
+        let endpoint = reqwest::Url::parse(&s3.endpoint).ok().filter(|url| {
+            matches!(url.scheme(), "http" | "https") && url.as_str().parse::<axum::http::Uri>().is_ok()
+        });
+        let endpoint = at("s3.endpoint", endpoint.ok_or("expected a URL such as https://s3.example.org"))?;
         let path = self.home.join(&s3.credentials_file);
         // The parser's own message could quote a key.
-        let keys: Credentials = parse_toml(&files::read_text(&path)?, "", VERSION).map_err(|_| {
-            Error::Invalid(format!(
-                "{} must set access_key_id and secret_access_key, each in quotes",
-                path.display()
-            ))
-        })?;
+        let keys = parse_toml::<Credentials>(&files::read_text(&path)?, "", VERSION).ok();
+        let keys = keys
+            .filter(|keys| keys.access_key_id.bytes().all(|byte| byte.is_ascii_graphic()))
+            .ok_or_else(|| {
+                Error::Invalid(format!(
+                    "{} must set access_key_id and secret_access_key, each in quotes",
+                    path.display()
+                ))
+            })?;
         // Fails only if a provider is installed already.
         let _ = Arc::unwrap_or_clone(crate::net::provider()).install_default();
         let backoff = BackoffConfig {
@@ -199,9 +214,9 @@ impl ServerConfig {
         };
         // With the keys given, nothing asks the environment or a cloud's metadata service for them.
         let bucket = AmazonS3Builder::new()
-            .with_endpoint(&s3.endpoint)
-            .with_allow_http(s3.endpoint.starts_with("http://"))
-            .with_region(s3.region.as_deref().unwrap_or("us-east-1"))
+            .with_endpoint(endpoint.as_str().trim_end_matches('/'))
+            .with_allow_http(endpoint.scheme() == "http")
+            .with_region(region)
             .with_bucket_name(bucket)
             .with_access_key_id(keys.access_key_id)
             .with_secret_access_key(keys.secret_access_key)

@@ -16,7 +16,7 @@ use std::{
 };
 use tokio::{runtime::Handle, sync::Semaphore, time::timeout};
 
-/// The longest that one call waits for the store, unless a deadline is nearer.
+/// The longest that one read waits for the store, unless a deadline is nearer.
 pub(super) const PATIENCE: Duration = Duration::from_secs(120);
 
 /// What the server holds for one deal.
@@ -51,10 +51,9 @@ async fn fetch(objects: Arc<dyn ObjectStore>, key: Key, range: Option<Range<u64>
 impl Data {
     /// The data of deal `id`, once the store has shown that it is there.
     pub(super) async fn of(store: &Store, id: DealId, record: &Record, patience: Duration) -> Result<Data> {
-        store.ensure_present().await?;
         Ok(Data {
             store: store.clone(),
-            objects: store.open()?,
+            objects: store.open().await?,
             id: record.data,
             size: record.size(),
             inherited: record.data != id,
@@ -85,6 +84,13 @@ impl Data {
     /// What looks lost is only unavailable if the volume has gone meanwhile.
     fn confirm_present(&self) -> io::Result<()> {
         self.wait(self.store.ensure_present())?.map_err(io::Error::other)
+    }
+
+    /// An object. The outer error is the store's as a whole, the inner one this object's own.
+    pub(super) fn read_whole(&self, object: Object) -> io::Result<io::Result<Vec<u8>>> {
+        let read = self.wait(self.read_in_turn(object, None))?;
+        read.is_err().then(|| self.confirm_present()).transpose()?;
+        Ok(read)
     }
 
     /// The number of segments.
@@ -129,7 +135,11 @@ impl Data {
 impl rcsp_por::Store for Data {
     fn read_ranges(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
         let all = stream::iter(reads).map(|read| self.read_in_turn(read.object, Some(read.range.clone())));
-        let results = self.wait(all.buffered(self.turns.1).collect::<Vec<_>>()).and_then(|results| {
+        let mut all = std::pin::pin!(all.buffered(self.turns.1));
+        // The patience is for each read: a large file's check has a great many.
+        let results =
+            std::iter::from_fn(|| self.wait(all.next()).transpose()).collect::<io::Result<Vec<_>>>();
+        let results = results.and_then(|results| {
             results.iter().any(Result::is_err).then(|| self.confirm_present()).transpose()?;
             Ok(results)
         });
@@ -138,7 +148,7 @@ impl rcsp_por::Store for Data {
     }
 
     fn read(&self, object: Object) -> io::Result<Vec<u8>> {
-        self.wait(self.read_in_turn(object, None))?.or_else(|error| self.confirm_present().and(Err(error)))
+        self.read_whole(object)?
     }
 
     fn write(&self, object: Object, bytes: Vec<u8>) -> io::Result<()> {

@@ -12,6 +12,7 @@ mod record;
 mod reserve;
 mod routes;
 mod scrub;
+mod space;
 mod status;
 mod store;
 mod template;
@@ -25,6 +26,7 @@ pub use template::Template;
 pub use unready::report_unready;
 
 use crate::{
+    blocking::offload,
     deal::{
         funds::Prices,
         promise::Disclosure,
@@ -48,7 +50,8 @@ use std::{
 };
 use tokio::sync::{broadcast, Semaphore};
 
-/// The responses that are being made, published or sent in answer at once. Each is a few megabytes of memory.
+/// The responses that are being made at once, and again those being sent to a judge or published. Each is a few
+/// megabytes of memory.
 const RESPONSES_AT_ONCE: usize = 16;
 
 /// What a server offers, and how much it takes on.
@@ -88,7 +91,11 @@ pub(crate) struct Inner {
     staking: Mutex<Balance>,
     /// The segments being written, so that one is never written twice at once.
     writing: Mutex<HashSet<(DealId, u32)>>,
+    /// Apart from `responses`, whose holders wait for a chain or an arbiter.
+    proofs: Semaphore,
     responses: Semaphore,
+    database_lookups: Semaphore,
+    chain_lookups: Semaphore,
     segment_memory: Budget,
     message_memory: Budget,
     counters: monitor::Counters,
@@ -106,16 +113,27 @@ impl Server {
             .validate()
             .map_err(|why| Error::Invalid(format!("the price list is unusable: {why}")))?;
         env.services.get(business.price_list.service.as_bytes())?;
+        let address = Address::new(env.signer.account(), &business.public)?;
+        let side = match Side::open(env.clone()) {
+            Err(Error::Database { disk_full: true, .. }) => {
+                reserve::spend(&env.home);
+                Side::open(env)
+            }
+            opened => opened,
+        }?;
         Ok(Server(Arc::new(Inner {
-            address: Address::new(env.signer.account(), &business.public)?,
-            side: Side::open(env)?,
+            address,
+            side,
             business,
             store,
             news: broadcast::channel(1024).0,
             admission: Mutex::default(),
             staking: Mutex::default(),
             writing: Mutex::default(),
+            proofs: Semaphore::new(RESPONSES_AT_ONCE),
             responses: Semaphore::new(RESPONSES_AT_ONCE),
+            database_lookups: Semaphore::new(limits::LOOKUPS),
+            chain_lookups: Semaphore::new(limits::LOOKUPS),
             segment_memory: Budget::new(limits::SEGMENT_MEMORY),
             message_memory: Budget::new(limits::MESSAGE_MEMORY),
             counters: monitor::Counters::default(),
@@ -211,11 +229,14 @@ impl Agent for Server {
     }
 
     async fn survey(&self) -> Result<()> {
-        let problems = [
-            self.0.store.ensure_present().await.err(),
-            self.0.ensure_space().err(),
-            self.0.side.ensure_solvent().await.err(),
-        ];
+        let (server, storage) = (self.0.clone(), self.0.store.ensure_present().await.err());
+        // Asking a volume that does not answer for its free space could hang.
+        let answers = storage.is_none();
+        let space = offload(move || match answers {
+            true => server.ensure_space(&server.usage(None)?),
+            false => server.ensure_room_in_home(&server.usage(None)?, 0),
+        });
+        let problems = [storage, space.await.err(), self.0.side.ensure_solvent().await.err()];
         problems.into_iter().flatten().for_each(|problem| tracing::warn!("{problem}"));
         Ok(())
     }

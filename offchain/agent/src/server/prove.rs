@@ -20,6 +20,9 @@ const POSTING_TIME: Millis = 900_000;
 /// The longest pause between two tries at data that cannot be read.
 const LONGEST_PAUSE: Millis = 30_000;
 
+/// A proof that takes longer than this gives its turn away, so that reads which hang hold up no other deal.
+const LONGEST_TURN: Duration = Duration::from_secs(10);
+
 /// How to spend a proof window when the data cannot be read.
 #[derive(Debug, PartialEq)]
 struct Attempt {
@@ -58,14 +61,24 @@ impl Inner {
         cycle: Cycle,
     ) -> Result<Next> {
         let (id, terms, window) = (view.id, &view.deal.terms, view.deal.schedule().proof(cycle));
-        let turn = self.responses.acquire().await;
+        let mut turn = self.proofs.acquire().await.ok();
         // What is stored may be on its way to the chain already, and its nonces are used.
         let response = match self.stored_response(id, terms, cycle)? {
             Some(stored) => stored,
             None => {
                 let attempt = Attempt::at(view.head.time, window);
                 let proved = match sealed.valid_query(view, cycle) {
-                    Some(query) => self.prove(id, record, sealed, query, attempt.patience).await.map(Some),
+                    Some(query) => {
+                        let mut proof =
+                            std::pin::pin!(self.prove(id, record, sealed, query, attempt.patience));
+                        match tokio::time::timeout(LONGEST_TURN, &mut proof).await {
+                            Ok(proved) => proved.map(Some),
+                            Err(_) => {
+                                turn = None;
+                                proof.await.map(Some)
+                            }
+                        }
+                    }
                     None => Ok(None),
                 };
                 if let (Err(error), Some(time)) = (&proved, attempt.retry_at) {
@@ -125,6 +138,8 @@ impl Inner {
         let bytes = offload(move || sealed.seal_response(cycle, &plain)).await?;
         self.side.db.update(id, |record| {
             record.proved = record.proved.max(cycle.0);
+            // An earlier try may have got this far, and then failed to store its response.
+            record.failed.remove(&cycle);
             record.failed.extend(failure.is_some().then_some(cycle));
             record.damaged_segments.extend(damaged);
         })?;

@@ -6,12 +6,20 @@ use std::fs::{self, File};
 
 const FILE: &str = "reserve";
 /// Enough for the database and some thirty responses.
-pub(super) const BYTES: u64 = 64 << 20;
+const BYTES: u64 = 64 << 20;
+
+/// The bytes that have yet to be set aside.
+pub(super) fn lacking(home: &Home) -> u64 {
+    match home.path().join(FILE).metadata() {
+        Ok(file) if file.len() == BYTES => 0,
+        _ => BYTES,
+    }
+}
 
 /// Sets the reserve aside, unless it is.
 pub(super) fn keep(home: &Home) -> Result<()> {
     let path = home.path().join(FILE);
-    if path.metadata().is_ok_and(|file| file.len() == BYTES) {
+    if lacking(home) == 0 {
         return Ok(());
     }
     let file = File::create(&path).map_err(Error::io(&path))?;

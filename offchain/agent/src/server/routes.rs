@@ -8,7 +8,10 @@ use super::{
 };
 use crate::{
     blocking::offload,
-    local::{db::Blob, secret::Secret},
+    local::{
+        db::{Blob, Db},
+        secret::Secret,
+    },
     net::{
         limits,
         reply::{greeting_route, Reject, Reply},
@@ -20,16 +23,26 @@ use crate::{
 use axum::{
     body::Body,
     extract::{Path, State},
-    http::{header::AUTHORIZATION, HeaderMap, StatusCode},
+    http::{
+        header::{AUTHORIZATION, CONTENT_LENGTH},
+        HeaderMap, StatusCode,
+    },
+    response::IntoResponse,
     routing::{get, put},
     Json, Router,
 };
 use bytes::Bytes;
+use futures::{stream, StreamExt};
+use rcsp_chain::DealView;
 use rcsp_por::{Object, Store as _};
 use rcsp_protocol::{text::parse_hex, Cycle, DealId, Digest, GoAhead, Phase, Sha2, Status};
 use std::{io::ErrorKind, sync::Arc};
+use tokio::time::timeout;
 
 type Shared = State<Arc<Inner>>;
+
+/// A response leaves the database in parts of this size, so it needs no share of memory that others could hold.
+const RESPONSE_PART: usize = 32 << 10;
 
 impl Host for Server {
     fn routes(&self, certificate: Digest) -> Routes {
@@ -61,9 +74,21 @@ fn token(headers: &HeaderMap) -> Reply<Secret> {
 }
 
 impl Inner {
-    fn authorized(&self, id: DealId, headers: &HeaderMap) -> Reply<Record> {
+    async fn look_up<T>(&self, read: impl FnOnce(&Db<Record>) -> crate::Result<T>) -> crate::Result<T> {
+        let _turn = self.database_lookups.acquire().await;
+        read(&self.side.db)
+    }
+
+    async fn authorized(&self, id: DealId, headers: &HeaderMap) -> Reply<Record> {
         let token = token(headers)?;
-        self.side.db.find(id)?.filter(|record| record.token == token).ok_or_else(no_access)
+        self.look_up(|db| db.find(id)).await?.filter(|record| record.token == token).ok_or_else(no_access)
+    }
+
+    async fn on_chain(&self, id: DealId) -> Reply<DealView> {
+        let turn = timeout(limits::QUEUE_TIME, self.chain_lookups.acquire());
+        let (_turn, contracts) = (turn.await.map_err(|_| Reject::busy())?, &self.side.env.contracts);
+        let view = contracts.view(&contracts.chain().head().await?, id).await?;
+        view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))
     }
 
     fn announce(&self, id: DealId) {
@@ -95,15 +120,10 @@ async fn propose(
     body: Body,
 ) -> Reply<Json<Reception>> {
     let (token, env) = (token(&headers)?, &server.side.env);
-    if server.side.db.find(id)?.is_none() {
-        let head = env.contracts.chain().head().await?;
-        let view = env
-            .contracts
-            .view(&head, id)
-            .await?
-            .ok_or_else(|| Reject::too_early("it sees no such deal on chain"))?;
+    if server.look_up(|db| db.find(id)).await?.is_none() {
+        let view = server.on_chain(id).await?;
         let terms = &view.deal.terms;
-        if terms.server != env.signer.account() || view.deal.phase(head.time).0 != Phase::Accepting {
+        if terms.server != env.signer.account() || view.deal.phase(view.head.time).0 != Phase::Accepting {
             return Err(Reject::conflict("the deal is not waiting for this server's acceptance"));
         }
         let (body, _share) = server.message_memory.receive(id, body, limits::PROPOSAL_BODY).await?;
@@ -119,7 +139,7 @@ async fn propose(
         server.admit(&view, proposal, token)?;
         server.announce(id);
     }
-    Ok(server.authorized(id, &headers)?.reception())
+    Ok(server.authorized(id, &headers).await?.reception())
 }
 
 async fn reception(
@@ -127,11 +147,11 @@ async fn reception(
     Path(id): Path<DealId>,
     headers: HeaderMap,
 ) -> Reply<Json<Reception>> {
-    Ok(server.authorized(id, &headers)?.reception())
+    Ok(server.authorized(id, &headers).await?.reception())
 }
 
 async fn call_off(State(server): Shared, Path(id): Path<DealId>, headers: HeaderMap) -> Reply<()> {
-    server.authorized(id, &headers)?;
+    server.authorized(id, &headers).await?;
     server.side.db.update(id, |record| match record.go_ahead {
         Some(_) => Err(Reject::conflict("it has the go-ahead already")),
         None => {
@@ -159,11 +179,11 @@ async fn upload(
     headers: HeaderMap,
     body: Body,
 ) -> Reply<()> {
-    let record = server.authorized(id, &headers)?;
+    let record = server.authorized(id, &headers).await?;
     record.ensure_receiving()?;
     let len =
         record.size().segment_len(number).ok_or_else(|| Reject::malformed("the deal has no such segment"))?;
-    let (segment, share) = server.segment_memory.receive(id, body, len).await?;
+    let (segment, share) = server.segment_memory.receive_in_turn(id, body, len).await?;
     if segment.len() != len {
         return Err(Reject::malformed(format!("segment {number} must have {len} bytes")));
     }
@@ -175,23 +195,20 @@ async fn upload(
     // The worker goes on if the connection drops, so it holds the rights.
     let write = move || {
         let (_writing, _share, record) = (writing, share, server.side.db.get(id)?);
-        if record.received.contains(number) || record.hold != Hold::Needed {
-            return Ok(());
+        if let refused @ Err(_) = record.ensure_receiving() {
+            return Ok(refused);
         }
-        server.ensure_room_for_segment(len)?;
+        if record.received.contains(number) {
+            return Ok(Ok(()));
+        }
         let index = sealed.service.index(number, &segment);
+        server.ensure_room_for_segment(len + index.as_ref().map_or(0, Vec::len))?;
         data.write(Object::Segment(number), segment).map_err(super::store::unavailable)?;
         index
             .map(|index| data.write(Object::Tree(number), index))
             .transpose()
             .map_err(super::store::unavailable)?;
-        server.side.db.update(id, |record| {
-            record.received.insert(number);
-            // The deal has ended meanwhile, and its data may have been deleted before this was written.
-            if record.hold != Hold::Needed {
-                (record.hold, record.track.finished) = (Hold::Releasing, false);
-            }
-        })
+        server.side.db.update(id, |record| record.received.insert(number)).map(Ok)
     };
     offload(write).await.map_err(|error| match error {
         Error::StorageUnavailable(_) => {
@@ -202,7 +219,7 @@ async fn upload(
             )
         }
         other => other.into(),
-    })
+    })?
 }
 
 async fn go_ahead(
@@ -211,7 +228,7 @@ async fn go_ahead(
     headers: HeaderMap,
     body: Body,
 ) -> Reply<()> {
-    let record = server.authorized(id, &headers)?;
+    let record = server.authorized(id, &headers).await?;
     let (secret, _share) = server.message_memory.receive(id, body, size_of::<GoAhead>()).await?;
     let secret = Secret(secret.try_into().map_err(|_| Reject::malformed("the go-ahead has 32 bytes"))?);
     if record.go_ahead.as_ref() == Some(&secret) {
@@ -221,15 +238,14 @@ async fn go_ahead(
     if !record.reception().missing.is_empty() {
         return Err(Reject::conflict("segments are missing"));
     }
-    let contracts = &server.side.env.contracts;
-    let view = contracts
-        .view(&contracts.chain().head().await?, id)
-        .await?
-        .ok_or_else(|| Reject::too_early("it sees no such deal"))?;
+    let view = server.on_chain(id).await?;
     if view.deal.status != Status::Open || GoAhead(secret.0).hash::<Sha2>() != view.deal.go_ahead_hash {
         return Err(Reject::conflict("that go-ahead does not start this deal"));
     }
-    server.side.db.update(id, |record| record.go_ahead = Some(secret))?;
+    server
+        .side
+        .db
+        .update(id, |record| record.ensure_receiving().map(|()| record.go_ahead = Some(secret)))??;
     server.announce(id);
     Ok(())
 }
@@ -239,7 +255,7 @@ async fn download(
     Path((id, number)): Path<(DealId, u32)>,
     headers: HeaderMap,
 ) -> Reply<Bytes> {
-    let record = server.authorized(id, &headers)?;
+    let record = server.authorized(id, &headers).await?;
     if record.track.started_at.is_none() {
         return Err(Reject::conflict("nothing can be downloaded before the deal is accepted"));
     }
@@ -249,10 +265,16 @@ async fn download(
     let lost = || Reject::new(StatusCode::NOT_FOUND, format!("it has no segment {number}"));
     let share = server.segment_memory.take(id, record.size().segment_len(number).ok_or_else(lost)?).await?;
     let data = Data::of(&server.store, id, &record, PATIENCE).await?;
-    match offload(move || Ok((data.read(Object::Segment(number)), share))).await? {
-        (Ok(segment), share) => Ok(share.holding(segment)),
-        (Err(error), _) if error.kind() == ErrorKind::NotFound => Err(lost()),
-        (Err(error), _) => Err(super::store::unavailable(error).into()),
+    let (read, share) = offload(move || Ok((data.read_whole(Object::Segment(number)), share))).await?;
+    match read.map_err(super::store::unavailable)? {
+        Ok(segment) => Ok(share.holding(segment)),
+        Err(error) if error.kind() == ErrorKind::NotFound => Err(lost()),
+        // A bad sector does not heal. Told so, the client repairs the segment from parity instead of waiting.
+        Err(error) if server.store.local_path().is_some() => {
+            tracing::error!(deal = %crate::human::short(id), "segment {number} cannot be read: {error}");
+            Err(Reject::new(StatusCode::INTERNAL_SERVER_ERROR, format!("it cannot read segment {number}")))
+        }
+        Err(error) => Err(super::store::unavailable(error).into()),
     }
 }
 
@@ -260,13 +282,18 @@ async fn response(
     State(server): Shared,
     Path((id, cycle)): Path<(DealId, u32)>,
     headers: HeaderMap,
-) -> Reply<Bytes> {
+) -> Reply<impl IntoResponse> {
     let token = token(&headers)?;
     let may_read = |record: &Record| record.token == token || record.token.viewing_token() == token;
-    let record = server.side.db.find(id)?.filter(may_read).ok_or_else(no_access)?;
-    let share = server.message_memory.take(id, record.track.terms.shape.response_len() as usize).await?;
-    let response = server.side.db.blob(id, Blob::Response, Cycle(cycle))?;
-    Ok(share.holding(response.ok_or_else(|| {
-        Reject::new(StatusCode::NOT_FOUND, format!("it has no response for cycle {cycle}"))
-    })?))
+    server.look_up(|db| db.find(id)).await?.filter(may_read).ok_or_else(no_access)?;
+    let part = move |offset, len| {
+        let server = server.clone();
+        async move { server.look_up(|db| db.blob_part(id, Blob::Response, Cycle(cycle), offset, len)).await }
+    };
+    let absent = || Reject::new(StatusCode::NOT_FOUND, format!("it has no response for cycle {cycle}"));
+    let (_, len) = part(0, 0).await?.ok_or_else(absent)?;
+    let parts = stream::iter((0..len).step_by(RESPONSE_PART))
+        .then(move |offset| part(offset, RESPONSE_PART))
+        .map(|found| found?.map(|(bytes, _)| bytes).ok_or_else(|| Error::invalid("the deal has ended")));
+    Ok(([(CONTENT_LENGTH, len)], Body::from_stream(parts)))
 }

@@ -1,6 +1,6 @@
 //! What a server's home knows, with no key and no node.
 
-use super::{admit::Usage, Record};
+use super::{space::Usage, Record};
 use crate::{
     deal::{Deadline, Summary},
     local::{db::Db, Home},

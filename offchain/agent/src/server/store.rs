@@ -1,8 +1,10 @@
 //! Where segments are kept: a local folder, or any object store.
 
-use crate::{blocking::offload, local::document::Document, net::reply::PerDeal, Error, Result};
+use crate::{blocking::offload, local::document::Document, net::budget::PerDeal, Error, Result};
 use futures::{StreamExt, TryStreamExt};
-use object_store::{local::LocalFileSystem, path::Path as Key, ObjectStore, ObjectStoreExt};
+use object_store::{
+    limit::LimitStore, local::LocalFileSystem, path::Path as Key, ObjectStore, ObjectStoreExt,
+};
 use rcsp_protocol::{AccountId, DealId};
 use serde::{Deserialize, Serialize};
 use std::{
@@ -19,6 +21,10 @@ const MARKER_TIME: Duration = Duration::from_secs(20);
 /// One deal's reads in flight. A read that hangs keeps its turn, so a sick disk cannot take every thread.
 const LOCAL_READS: usize = 8;
 const REMOTE_READS: usize = 64;
+/// All deals' requests to a remote store. Each takes a descriptor, and a process often has only 1,024.
+const REMOTE_REQUESTS: usize = 256;
+/// The looks at the marker in flight. These keep their turns too.
+const MARKER_READS: usize = 16;
 
 #[derive(Serialize, Deserialize)]
 struct Marker {
@@ -42,6 +48,7 @@ pub struct Store {
     backend: Backend,
     owner: AccountId,
     reads: Arc<PerDeal>,
+    marker_reads: Arc<Semaphore>,
 }
 
 pub(super) fn unavailable(error: impl ToString) -> Error {
@@ -49,15 +56,19 @@ pub(super) fn unavailable(error: impl ToString) -> Error {
 }
 
 impl Store {
+    fn new(backend: Backend, owner: AccountId) -> Store {
+        Store { backend, owner, reads: Arc::default(), marker_reads: Semaphore::new(MARKER_READS).into() }
+    }
+
     /// A local folder. Whatever is written there is flushed to disk before it counts.
     pub fn folder(path: impl Into<PathBuf>, owner: AccountId) -> Store {
-        Store { backend: Backend::Folder(path.into()), owner, reads: Arc::default() }
+        Store::new(Backend::Folder(path.into()), owner)
     }
 
     /// Any object store.
     #[doc(hidden)]
     pub fn objects(objects: Arc<dyn ObjectStore>, owner: AccountId) -> Store {
-        Store { backend: Backend::Objects(objects), owner, reads: Arc::default() }
+        Store::new(Backend::Objects(Arc::new(LimitStore::new(objects, REMOTE_REQUESTS))), owner)
     }
 
     pub(super) fn local_path(&self) -> Option<&Path> {
@@ -67,8 +78,8 @@ impl Store {
         }
     }
 
-    /// The objects. A folder is looked up anew each time, since a volume can come and go.
-    pub(super) fn open(&self) -> Result<Arc<dyn ObjectStore>> {
+    /// A folder is looked up anew each time, since a volume can come and go.
+    fn locate(&self) -> Result<Arc<dyn ObjectStore>> {
         match &self.backend {
             Backend::Objects(objects) => Ok(objects.clone()),
             Backend::Folder(path) => match LocalFileSystem::new_with_prefix(path) {
@@ -90,39 +101,53 @@ impl Store {
         (self.reads.get(data, turns), turns)
     }
 
-    async fn marker(&self) -> Result<Option<Marker>> {
-        let objects = self.open()?;
-        let read = async { objects.get(&Key::from(MARKER)).await?.bytes().await };
-        match timeout(MARKER_TIME, read).await.map_err(|_| unavailable("it does not answer"))? {
-            Ok(bytes) => Marker::parse(&String::from_utf8_lossy(&bytes), MARKER).map(Some),
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            Err(error) => Err(unavailable(error)),
+    /// The objects, and their marker if they have one.
+    async fn look(&self) -> Result<(Arc<dyn ObjectStore>, Option<Marker>)> {
+        let look = async {
+            let (turn, store) = (self.marker_reads.clone().acquire_owned().await, self.clone());
+            let read = tokio::spawn(async move {
+                let (_turn, objects) = (turn, offload(move || store.locate()).await?);
+                match async { objects.get(&Key::from(MARKER)).await?.bytes().await }.await {
+                    Ok(bytes) => {
+                        Ok((objects, Some(Marker::parse(&String::from_utf8_lossy(&bytes), MARKER)?)))
+                    }
+                    Err(object_store::Error::NotFound { .. }) => Ok((objects, None)),
+                    Err(error) => Err(unavailable(error)),
+                }
+            });
+            read.await.map_err(unavailable)?
+        };
+        timeout(MARKER_TIME, look).await.map_err(|_| unavailable("it does not answer"))?
+    }
+
+    /// The objects, once the marker has shown that they are this server's.
+    pub(super) async fn open(&self) -> Result<Arc<dyn ObjectStore>> {
+        match self.look().await? {
+            (objects, Some(Marker { server })) if server == self.owner => Ok(objects),
+            (_, Some(Marker { server })) => {
+                Err(unavailable(format!("it belongs to the server {server}; give this one its own")))
+            }
+            (_, None) => Err(self.not_mounted()),
         }
     }
 
     /// Fails unless this is the server's own storage, and it answers.
     pub async fn ensure_present(&self) -> Result<()> {
-        match self.marker().await? {
-            Some(Marker { server }) if server == self.owner => Ok(()),
-            Some(Marker { server }) => {
-                Err(unavailable(format!("it belongs to the server {server}; give this one its own")))
-            }
-            None => Err(self.not_mounted()),
-        }
+        self.open().await.map(drop)
     }
 
     /// Marks new storage as this server's. Only a person should ask for this: it would mark a bare mount point too.
     pub async fn create(&self) -> Result<()> {
         self.local_path().map(crate::local::files::create_private_folder).transpose()?;
-        if self.marker().await?.is_none() {
+        if let (objects, None) = self.look().await? {
             let marker = Marker { server: self.owner }.to_json()?;
-            self.open()?.put(&Key::from(MARKER), marker.into()).await.map_err(unavailable)?;
+            objects.put(&Key::from(MARKER), marker.into()).await.map_err(unavailable)?;
         }
         self.ensure_present().await
     }
 
     pub(super) async fn delete(&self, data: DealId) -> Result<()> {
-        self.ensure_present().await?;
+        let objects = self.open().await?;
         if let Some(folder) = self.local_path().map(|path| path.join(data.to_string())) {
             // This also takes the half-written files of a crash, which a listing hides.
             return offload(move || match std::fs::remove_dir_all(&folder) {
@@ -133,7 +158,6 @@ impl Store {
             })
             .await;
         }
-        let objects = self.open()?;
         let keys = objects.list(Some(&Key::from(data.to_string()))).map_ok(|object| object.location).boxed();
         objects.delete_stream(keys).try_for_each(|_| async { Ok(()) }).await.map_err(unavailable)
     }

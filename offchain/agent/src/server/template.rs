@@ -2,7 +2,7 @@
 
 use super::{config::FILE, ServerConfig};
 use crate::{
-    human::duration,
+    human,
     local::{files, Home},
     Address, Result,
 };
@@ -10,6 +10,12 @@ use rcsp_chain::Token;
 use rcsp_protocol::Millis;
 
 const DAY: Millis = 86_400_000;
+
+/// Minutes are spelt out: in capitals, `M` could be months.
+fn duration(millis: Millis) -> String {
+    let spelt = |part: &str| part.strip_suffix('m').map_or(part.into(), |number| format!("{number}min"));
+    human::duration(millis).split(' ').map(spelt).collect::<Vec<_>>().join(" ")
+}
 
 /// The few choices from which a whole `server.toml` follows.
 #[derive(Clone, Debug)]
@@ -50,8 +56,11 @@ impl Template {
     pub fn write(&self, home: &Home, token: &Token) -> Result<ServerConfig> {
         let (path, storage) = (home.prepare(FILE)?, home.path().join(&self.storage));
         let nearest_folder = storage.ancestors().find(|folder| folder.exists()).unwrap_or(home.path());
-        let capacity =
-            self.capacity.map_or_else(|| files::free_space(nearest_folder).map(|free| free / 2), Ok)?;
+        let half_of_free = || {
+            let half = files::free_space(nearest_folder)? / 2;
+            Ok::<_, crate::Error>(half - half % if half >= 16 << 30 { 1 << 30 } else { 1 << 20 })
+        };
+        let capacity = self.capacity.map_or_else(half_of_free, Ok)?;
         let text = self.text(token, capacity);
         let config = ServerConfig::parse(&text, FILE)?;
         config.business(token)?;
@@ -65,11 +74,10 @@ impl Template {
         let whole_seconds = |millis: Millis| duration(millis / 1000 * 1000);
         let arbiters: Vec<String> =
             self.arbiters.iter().map(|arbiter| quoted(&arbiter.to_string())).collect();
-        let capacity = if capacity >= 16 << 30 {
-            format!("{}GiB", capacity >> 30)
-        } else {
-            format!("{}MiB", capacity >> 20)
-        };
+        let units = [(1 << 30, "GiB"), (1_000_000_000, "GB"), (1 << 20, "MiB"), (1_000_000, "MB")];
+        let (size, unit) =
+            units.into_iter().find(|&(size, _)| capacity.is_multiple_of(size)).unwrap_or((1, "B"));
+        let capacity = format!("{}{unit}", capacity / size);
         format!(
             include_str!("server.toml.in"),
             listen = quoted(&self.listen),

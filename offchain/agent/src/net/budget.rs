@@ -1,0 +1,200 @@
+//! The memory that bodies in flight may take, shared so that no peer can keep it from the others.
+
+use super::{
+    callers::Caller,
+    limits,
+    reply::{Reject, Reply},
+};
+use crate::human;
+use axum::{
+    body::{Body, HttpBody},
+    http::StatusCode,
+};
+use bytes::Bytes;
+use http_body_util::BodyExt;
+use rcsp_protocol::DealId;
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak},
+    time::Duration,
+};
+use tokio::{
+    sync::{OwnedSemaphorePermit, Semaphore},
+    time::{sleep, timeout, Instant},
+};
+
+/// How often a waiting request looks for memory, or for a holder that has fallen behind.
+const LOOK_EVERY: Duration = Duration::from_millis(100);
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// One semaphore for each deal that somebody is using.
+#[derive(Default)]
+pub(crate) struct PerDeal(Mutex<HashMap<DealId, Weak<Semaphore>>>);
+
+impl PerDeal {
+    pub fn get(&self, id: DealId, permits: usize) -> Arc<Semaphore> {
+        let mut all = lock(&self.0);
+        all.retain(|_, semaphore| semaphore.strong_count() > 0);
+        let semaphore =
+            all.get(&id).and_then(Weak::upgrade).unwrap_or_else(|| Arc::new(Semaphore::new(permits)));
+        all.insert(id, Arc::downgrade(&semaphore));
+        semaphore
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Stage {
+    /// It lags unless more bytes come by then.
+    Arriving(Instant),
+    /// The wait is ours, so hanging up would free nothing.
+    InUse,
+    Leaving,
+}
+
+struct Holding {
+    caller: Caller,
+    deal: DealId,
+    bytes: usize,
+    stage: Mutex<Stage>,
+}
+
+/// The memory for one kind of body. When it is short, a body that lags loses its connection, and so does one of a
+/// peer that holds more than the newcomer's would.
+pub(crate) struct Budget {
+    bytes: usize,
+    holdings: Mutex<Vec<Weak<Holding>>>,
+    deals: PerDeal,
+}
+
+/// A share of a [`Budget`], until it is dropped.
+pub(crate) struct Share {
+    holding: Arc<Holding>,
+    _turn: Option<OwnedSemaphorePermit>,
+}
+
+impl Budget {
+    pub fn new(bytes: usize) -> Budget {
+        Budget { bytes, holdings: Mutex::default(), deals: PerDeal::default() }
+    }
+
+    fn try_hold(&self, new: &Arc<Holding>) -> Option<()> {
+        let (mut holdings, now) = (lock(&self.holdings), Instant::now());
+        holdings.retain(|holding| holding.strong_count() > 0);
+        let mut staying: Vec<_> = holdings.iter().filter_map(Weak::upgrade).collect();
+        let mut leaving = Vec::new();
+        while staying.iter().map(|holding| holding.bytes).sum::<usize>() + new.bytes > self.bytes {
+            let mut held = HashMap::from([(new.caller.peer, new.bytes)]);
+            staying.iter().for_each(|holding| *held.entry(holding.caller.peer).or_default() += holding.bytes);
+            let blame = |holding: &Holding| {
+                let lags = match *lock(&holding.stage) {
+                    Stage::Arriving(due) => due < now,
+                    Stage::InUse => return None,
+                    Stage::Leaving => false,
+                };
+                let its = held[&Some(holding.caller.peer?)];
+                (lags || its > held[&new.caller.peer]).then_some((lags, its))
+            };
+            // Of equals the newest goes, which wastes the least.
+            let blamed = staying.iter().enumerate().filter_map(|(at, holding)| Some((blame(holding)?, at)));
+            let (_, at) = blamed.max()?;
+            leaving.push(staying.remove(at));
+        }
+        for holding in leaving {
+            tracing::debug!(deal = %human::short(holding.deal), "hanging up on a slow or greedy peer");
+            holding.caller.line.cancel();
+        }
+        *holdings = staying.iter().chain([new]).map(Arc::downgrade).collect();
+        Some(())
+    }
+
+    async fn share(&self, deal: DealId, bytes: usize, turns: Option<Arc<Semaphore>>) -> Reply<Share> {
+        let holding =
+            Arc::new(Holding { caller: Caller::current(), deal, bytes, stage: Stage::InUse.into() });
+        let wait = async {
+            let turn = match turns {
+                Some(turns) => turns.acquire_owned().await.ok(),
+                None => None,
+            };
+            while bytes > limits::FREE_BODY && self.try_hold(&holding).is_none() {
+                sleep(LOOK_EVERY).await;
+            }
+            Share { holding, _turn: turn }
+        };
+        timeout(limits::QUEUE_TIME, wait).await.map_err(|_| Reject::busy())
+    }
+
+    fn turns(&self, id: DealId) -> Option<Arc<Semaphore>> {
+        Some(self.deals.get(id, limits::TRANSFERS_PER_DEAL))
+    }
+
+    /// Memory, and one of the deal's turns, for a peer that has shown its right to the deal.
+    pub async fn take(&self, id: DealId, bytes: usize) -> Reply<Share> {
+        self.share(id, bytes, self.turns(id)).await
+    }
+
+    /// Reads a body that anybody may have sent, so it takes none of the deal's turns. One that declares no length, or
+    /// one over `limit`, is refused unread.
+    pub async fn receive(&self, id: DealId, body: Body, limit: usize) -> Reply<(Vec<u8>, Share)> {
+        self.share(id, declared_len(&body, limit)?, None).await?.fill(body).await
+    }
+
+    /// Like [`receive`](Self::receive), in one of the deal's turns.
+    pub async fn receive_in_turn(&self, id: DealId, body: Body, limit: usize) -> Reply<(Vec<u8>, Share)> {
+        self.take(id, declared_len(&body, limit)?).await?.fill(body).await
+    }
+}
+
+fn declared_len(body: &Body, limit: usize) -> Reply<usize> {
+    match body.size_hint().exact() {
+        Some(len) if len <= limit as u64 => Ok(len as usize),
+        Some(_) => Err(Reject::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("the body may have {limit} bytes at most"),
+        )),
+        None => Err(Reject::new(StatusCode::LENGTH_REQUIRED, "the body needs a Content-Length")),
+    }
+}
+
+impl Share {
+    fn enter(&self, stage: Stage) {
+        *lock(&self.holding.stage) = stage;
+    }
+
+    async fn fill(self, mut body: Body) -> Reply<(Vec<u8>, Share)> {
+        let mut bytes = Vec::with_capacity(self.holding.bytes);
+        let read = async {
+            let mut due = Instant::now() + limits::LAG_TIME;
+            self.enter(Stage::Arriving(due));
+            while let Some(frame) = timeout(limits::IDLE_TIME, body.frame()).await.ok()? {
+                let data = frame.ok()?.into_data().unwrap_or_default();
+                bytes.extend_from_slice(&data);
+                // A fast start buys no long pause.
+                due = (due + limits::time_at_slowest(data.len())).min(Instant::now() + limits::LAG_TIME);
+                self.enter(Stage::Arriving(due));
+            }
+            Some(())
+        };
+        let done = timeout(limits::transfer_time(self.holding.bytes), read).await.ok().flatten();
+        done.ok_or_else(|| Reject::new(StatusCode::REQUEST_TIMEOUT, "the body stalled or was cut short"))?;
+        self.enter(Stage::InUse);
+        Ok((bytes, self))
+    }
+
+    /// A reply's body that keeps the share until its last byte is sent.
+    pub fn holding(self, bytes: Vec<u8>) -> Bytes {
+        struct Held {
+            bytes: Vec<u8>,
+            _share: Share,
+        }
+        impl AsRef<[u8]> for Held {
+            fn as_ref(&self) -> &[u8] {
+                &self.bytes
+            }
+        }
+        self.enter(Stage::Leaving);
+        Bytes::from_owner(Held { bytes, _share: self })
+    }
+}
