@@ -1,6 +1,7 @@
 //! A chain, a client, a server and an arbiter in one process, with throw-away homes.
 
 mod link;
+mod pleas;
 
 pub use link::Mishap;
 
@@ -8,20 +9,17 @@ use super::{Kind, Plan};
 use crate::{
     client::{Order, Policy},
     local::{secret::Secret, Home, Settings},
-    net::{
-        wire::{Plea, SignedPlea, Venue},
-        Host, LocalNetwork,
-    },
+    net::{Host, LocalNetwork},
     reconcile::Agent,
     server::{Business, Store},
-    service::{no_progress, sealed::Response, MatVec},
+    service::{no_progress, MatVec},
     Address, Arbiter, Client, Environment, Error, PriceList, Result, Server, Tier,
 };
 use rand::{rngs::StdRng, seq::index::sample, SeedableRng};
 use rcsp_chain::{Call, Contracts, DealView, Signer};
 use rcsp_protocol::{
     piece::{BLOCK_LEN, CHALLENGES},
-    Cycle, DealId, Delivery, Judge, Opening, Party, PieceIndex, Rates, Shape, Windows,
+    Cycle, DealId, Delivery, Opening, Party, Rates, Shape, Windows,
 };
 use std::{
     fs::File,
@@ -266,78 +264,5 @@ impl World {
                 .map_err(Error::io(&path))?;
         }
         Ok(())
-    }
-
-    /// Complains about `cycle` in the name of one party, behind its agent's back and whatever the merits.
-    pub async fn complain(&self, view: &DealView, by: Party, cycle: Cycle) -> Result<()> {
-        let (id, env, record) = (view.id, self.environment(by), self.client.side.db.get(view.id)?);
-        let (audit, is_client) = (record.audit_opening(), by == Party::Client);
-        let response = self.response(id, cycle)?.filter(|_| is_client);
-        if view.deal.terms.judge == Judge::Contract {
-            let proof = response.map(|bytes| Response::new(&view.deal.terms, bytes).proof(PieceIndex(0)));
-            return Ok(env
-                .contracts
-                .send(&env.signer, &[env.contracts.complain(id, cycle, &audit, proof.as_ref())], None)
-                .await?);
-        }
-        let verification_key = if is_client { record.receipt.verification_key } else { Vec::new() };
-        self.plead(
-            id,
-            by,
-            Plea::Complaint { cycle, audit, verification_key, response: response.unwrap_or_default() },
-        )
-        .await
-    }
-
-    /// Demands the pieces of `cycle` in the client's name, behind its agent's back.
-    pub async fn demand(&self, view: &DealView, cycle: Cycle) -> Result<()> {
-        let (env, record) = (self.environment(Party::Client), self.client.side.db.get(view.id)?);
-        let audit = record.audit_opening();
-        if view.deal.terms.judge == Judge::Contract {
-            let demand = env.contracts.demand(view.id, cycle, &audit).paying(view.deal.terms.demand_fee);
-            return Ok(env.contracts.send(&env.signer, &[demand], None).await?);
-        }
-        self.plead(
-            view.id,
-            Party::Client,
-            Plea::Demand { cycle, audit, verification_key: record.receipt.verification_key },
-        )
-        .await
-    }
-
-    /// Demands the pieces of `cycle` before the arbiter, claiming `verification_key` as the client's.
-    pub async fn demand_with_key(&self, id: DealId, cycle: Cycle, verification_key: Vec<u8>) -> Result<()> {
-        let audit = self.openings(id)?.0;
-        self.plead(id, Party::Client, Plea::Demand { cycle, audit, verification_key }).await
-    }
-
-    /// Sends the arbiter a complaint in the client's name, as `signer` would have signed it for deal `signed_for`
-    /// on the deployment of `contracts`. With no signer, its signature is zeros.
-    pub async fn complain_as(
-        &self,
-        id: DealId,
-        cycle: Cycle,
-        signer: Option<&Signer>,
-        (contracts, signed_for): (&Contracts, DealId),
-    ) -> Result<()> {
-        let (env, audit) = (self.environment(Party::Client), self.openings(id)?.0);
-        let plea = Plea::Complaint { cycle, audit, verification_key: Vec::new(), response: Vec::new() };
-        let mut signed = SignedPlea::new(
-            Venue::of(contracts),
-            signed_for,
-            Party::Client,
-            plea,
-            signer.unwrap_or(&env.signer),
-        );
-        if signer.is_none() {
-            signed.signature = [0; 64];
-        }
-        env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
-    }
-
-    async fn plead(&self, id: DealId, by: Party, plea: Plea) -> Result<()> {
-        let env = self.environment(by);
-        let signed = SignedPlea::new(env.venue(), id, by, plea, &env.signer);
-        env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
     }
 }

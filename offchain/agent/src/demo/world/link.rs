@@ -24,6 +24,8 @@ pub enum Mishap {
     None,
     /// It arrives this much later.
     Delay(Duration),
+    /// It is refused, as if for good.
+    Refuse,
     /// The host takes it, and neither acts nor answers.
     Stall,
     /// The host acts on it, and never answers.
@@ -68,6 +70,7 @@ impl Mishap {
     async fn befall(self, request: Request, next: Next) -> Response {
         match self {
             Mishap::Delay(time) => tokio::time::sleep(time).await,
+            Mishap::Refuse => return StatusCode::FORBIDDEN.into_response(),
             Mishap::Stall => std::future::pending().await,
             _ => {}
         }

@@ -1,0 +1,14 @@
+//! Whole deals between real agents, on the built Wasm in the embedded pallet.
+
+mod arbiter;
+mod chain_failures;
+mod client_failures;
+mod delivery;
+mod hostile_peers;
+mod lab;
+mod log;
+mod lossy;
+mod matvec;
+mod promises;
+mod public;
+mod renewal;
