@@ -37,7 +37,7 @@ impl Attempt {
         let len = window.end - window.start;
         let last_try = window.end - (len / 4).min(POSTING_TIME);
         // A late proof beats a timely dummy, so the last try takes half of whatever is left.
-        let time = if now < last_try { last_try - now } else { 0 }.max(window.end.saturating_sub(now) / 2);
+        let time = last_try.saturating_sub(now).max(window.end.saturating_sub(now) / 2);
         let retry_at = (now < last_try).then(|| last_try.min(now + (len / 16).clamp(1, LONGEST_PAUSE)));
         Attempt { patience: PATIENCE.min(Duration::from_millis(time)), retry_at }
     }

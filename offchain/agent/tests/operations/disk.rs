@@ -33,7 +33,7 @@ fn rerun_under(tool: &[&str], folder: &Path) -> bool {
     let test = std::thread::current().name().unwrap().to_owned();
     if !command().arg("true").output().is_ok_and(|output| output.status.success()) {
         // Past the harness, which hides what a passing test prints.
-        writeln!(std::io::stderr(), "SKIPPED {test}: `{}` does not work here", tool[0]).unwrap();
+        writeln!(std::io::stderr().lock(), "SKIPPED {test}: `{}` does not work here", tool[0]).unwrap();
         return false;
     }
     let output = command().arg(env::current_exe().unwrap()).args(["--exact", &test]).output().unwrap();
