@@ -22,6 +22,13 @@ pub fn emit(event: impl ink::env::Event) {
     ink::env::emit_event::<Env, _>(event);
 }
 
+/// Ends a message with `Ok(())` before ink! writes the root of storage back. The root never changes, and that
+/// write is a tenth of the weight of a cycle.
+pub fn succeed() -> ! {
+    let output: ink::MessageResult<Result<(), Refusal>> = Ok(Ok(()));
+    ink::env::return_value(ink::env::ReturnFlags::empty(), &output)
+}
+
 /// The side that the caller is on.
 pub fn calling_party(deal: &Deal) -> Result<Party, Refusal> {
     deal.terms.party(caller()).ok_or(Refusal::WrongCaller)

@@ -15,7 +15,9 @@ mod rcporp {
     use crate::{
         dispute::Case,
         events::*,
-        host::{caller, calling_party, emit, end, ensure_caller, ensure_paid, now, pay, transfer, Sap},
+        host::{
+            caller, calling_party, emit, end, ensure_caller, ensure_paid, now, pay, succeed, transfer, Sap,
+        },
         ledger::Ledger,
     };
     use contract_support::Host;
@@ -109,7 +111,7 @@ mod rcporp {
             Refusal::WrongLength.unless(query.len() == deal.terms.shape.query_len as usize)?;
             self.ledger.post(id, deal, Party::Client, cycle, &QuerySlot { dispute: Dispute::None, query })?;
             emit(Queried { id, cycle });
-            Ok(())
+            succeed()
         }
 
         /// Posts the root of the server's response for `cycle`, in its proof window.
@@ -120,7 +122,7 @@ mod rcporp {
             deal.schedule().proof(cycle).ensure_contains(now())?;
             self.ledger.post(id, deal, Party::Server, cycle, &RootSlot { root, ..RootSlot::default() })?;
             emit(Responded { id, cycle });
-            Ok(())
+            succeed()
         }
 
         /// Publishes the next sealed pieces of `cycle` as an event, after its root and in its proof window.
