@@ -56,7 +56,7 @@ pub struct Outcome {
     pub succeeded: bool,
     /// The timestamp of its block.
     pub time: Timestamp,
-    /// The weight that it used, in picoseconds.
+    /// The weight that it used, in picoseconds: on a node the whole transaction's, else the contract's alone.
     pub ref_time: u64,
     /// The fee paid, tip included.
     pub fee: Balance,
@@ -71,7 +71,7 @@ pub struct Outcome {
 pub struct Estimate {
     /// The bytes of the contract's input.
     pub input_bytes: usize,
-    /// Its weight, in picoseconds.
+    /// The weight that the contract uses, in picoseconds. The chain adds that of the transaction around it.
     pub ref_time: u64,
 }
 

@@ -28,6 +28,14 @@ impl Signer {
 
     /// The key in a polkadot.js JSON export.
     pub fn from_polkadot_js(json: &str, password: &str) -> Result<Signer> {
+        /// The salt, the cost, the nonce and the sealed key, in Base64. The library panics on much less.
+        const ENCODED_CHARS: usize = 268;
+        let export: serde_json::Value = serde_json::from_str(json).unwrap_or_default();
+        if export["encoded"].as_str().is_none_or(|encoded| encoded.len() < ENCODED_CHARS) {
+            let why =
+                "this is not a whole polkadot.js export of one account under a password; export it again";
+            return Err(Error::Invalid(why.into()));
+        }
         subxt_signer::polkadot_js_compat::decrypt_json(json, password).map(Signer).map_err(|error| {
             Error::Invalid(format!("cannot open the polkadot.js export ({error}); check its password, and that it is of one sr25519 account"))
         })

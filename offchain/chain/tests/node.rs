@@ -10,6 +10,8 @@ mod common;
 mod faults;
 #[path = "node/harness/mod.rs"]
 mod harness;
+#[path = "node/upgrade.rs"]
+mod upgrade;
 
 use common::*;
 use futures::future::join_all;
