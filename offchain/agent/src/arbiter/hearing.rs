@@ -39,8 +39,7 @@ impl Host for Arbiter {
 
 async fn hear(State(arbiter): State<Arc<Inner>>, Path(id): Path<DealId>, body: Body) -> Reply<Bytes> {
     let (env, contracts) = (&arbiter.env, &arbiter.env.contracts);
-    let view = contracts.view(&contracts.chain().head().await?, id).await?;
-    let mut view = view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))?;
+    let mut view = arbiter.chain_lookups.deal(contracts, id).await?;
     if view.deal.terms.judge != Judge::Arbiter(env.signer.account()) {
         return Err(Reject::forbidden("it is not this deal's arbiter"));
     }

@@ -6,7 +6,10 @@ mod hearing;
 use crate::{
     deal::side::Sight,
     local::db::{Blob, Db},
-    net::{limits, reply::Budget},
+    net::{
+        limits,
+        reply::{Budget, ChainLookups},
+    },
     reconcile::{Agent, Next},
     Environment, Result,
 };
@@ -26,6 +29,7 @@ struct Inner {
     env: Environment,
     db: Db<Case>,
     memory: Budget,
+    chain_lookups: ChainLookups,
     news: broadcast::Sender<DealId>,
 }
 
@@ -33,7 +37,13 @@ impl Arbiter {
     /// Opens the arbiter of a home.
     pub fn open(env: Environment) -> Result<Arbiter> {
         let (db, memory) = (Db::open(&env.home)?, Budget::new(limits::MESSAGE_MEMORY));
-        Ok(Arbiter(Arc::new(Inner { env, db, memory, news: broadcast::channel(1024).0 })))
+        Ok(Arbiter(Arc::new(Inner {
+            env,
+            db,
+            memory,
+            chain_lookups: ChainLookups::default(),
+            news: broadcast::channel(1024).0,
+        })))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::side::{Side, Tracked};
 use crate::{human, Error, Result};
 use rcsp_chain::{Call, Chain, Estimate};
-use rcsp_protocol::{board::Place, Balance, Cycle, Delivery, Party, Terms, Timestamp, MAX_PAYLOAD};
+use rcsp_protocol::{board::Place, Balance, Cycle, Delivery, Judge, Party, Terms, Timestamp, MAX_PAYLOAD};
 
 /// Picoseconds of weight, rounded up from what the calls take on substrate-contracts-node.
 const SMALL_CALL: Estimate = Estimate { input_bytes: 160, ref_time: 2_000_000_000 };
@@ -56,6 +56,13 @@ impl Prices {
     pub fn answer(&self, shape: &rcsp_protocol::Shape) -> Balance {
         self.answer
             .saturating_mul((shape.pieces as usize).div_ceil(Call::pieces_per_answer(shape)) as Balance)
+    }
+
+    /// What `party` keeps in hand for demands. A client may make one in every cycle, and a server that cannot pay for
+    /// its answer is convicted.
+    fn answers(&self, terms: &Terms, party: Party) -> Balance {
+        let owes_answers = party == Party::Server && terms.judge == Judge::Contract;
+        self.answer(&terms.shape).saturating_mul(if owes_answers { terms.cycles.into() } else { 0 })
     }
 
     fn per_cycle(&self, terms: &Terms, party: Party) -> Balance {
@@ -122,8 +129,9 @@ impl<R: Tracked> Side<R> {
             {
                 let (terms, left) = (&track.terms, track.cycles_left(head.time));
                 let cost = sum([prices.fees(terms, R::PARTY, left), prices.pages(terms, R::PARTY, left)]);
-                needed = sum([needed, cost, record.dispute_fees(head.time)]);
-                if record.dispute_fees(head.time) > 0 {
+                let disputes = sum([record.dispute_fees(head.time), prices.answers(terms, R::PARTY)]);
+                needed = sum([needed, cost, disputes]);
+                if disputes > 0 {
                     due = due.min(track.schedule(head.time).complaint().start.max(head.time));
                 }
                 per_millisecond += cost as f64
@@ -162,6 +170,7 @@ impl<R: Tracked> Side<R> {
         let costs = sum([
             prices.fees(terms, R::PARTY, terms.cycles),
             prices.pages(terms, R::PARTY, terms.cycles),
+            prices.answers(terms, R::PARTY),
             items,
         ]);
         let others = sum([outlook.needed, more]);
@@ -180,5 +189,23 @@ impl<R: Tracked> Side<R> {
             R::PARTY,
             self.env.signer.account(),
         )))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{demo, price_list::Choice};
+    use rcsp_protocol::AccountId;
+
+    #[test]
+    fn only_a_server_before_the_contract_holds_back_77_batches_for_every_cycle() {
+        let [client, server, arbiter] = [1, 2, 3].map(|byte| AccountId([byte; 32]));
+        let choice =
+            Choice { client, server, judge: Judge::Contract, delivery: Delivery::Direct, cycles: 10 };
+        let terms = demo::world::price_list(&demo::Plan::default(), 100).terms(choice).unwrap();
+        let prices = Prices { small_call: 1, publish: 2, answer: 3, item: 0, byte: 0 };
+        assert_eq!(Party::BOTH.map(|party| prices.answers(&terms, party)), [0, 10 * 77 * 3]);
+        assert_eq!(prices.answers(&Terms { judge: Judge::Arbiter(arbiter), ..terms }, Party::Server), 0);
     }
 }

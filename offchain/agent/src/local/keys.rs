@@ -58,18 +58,6 @@ fn tidy_export(text: &str) -> Option<String> {
     Some(serde_json::json!({ "encoded": encoded, "encoding": encoding, "address": address }).to_string())
 }
 
-fn open_export(json: &str, password: &str) -> Result<Signer> {
-    /// The salt, the cost, the nonce and the sealed key, in Base64. The library panics on much less.
-    const ENCODED_CHARS: usize = 268;
-    let export: serde_json::Value = serde_json::from_str(json).unwrap_or_default();
-    if export["encoded"].as_str().is_none_or(|encoded| encoded.len() < ENCODED_CHARS) {
-        return Err(Error::invalid(
-            "this is not a whole polkadot.js export of one account under a password; export it again",
-        ));
-    }
-    Ok(Signer::from_polkadot_js(json, password)?)
-}
-
 /// One key in the home.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -123,7 +111,7 @@ impl KeyFile {
         let (path, text) = (path(home, name)?, source.expose());
         let (signer, secret) = match password {
             _ if source.is_export() => {
-                (open_export(text, password.unwrap_or(""))?, Kept::PolkadotJs(text.into()))
+                (Signer::from_polkadot_js(text, password.unwrap_or(""))?, Kept::PolkadotJs(text.into()))
             }
             Some(password) => {
                 let (signer, log_n, salt, nonce) =
@@ -180,7 +168,7 @@ impl KeyFile {
     pub fn unlock(&self, password: &str) -> Result<Signer> {
         let signer = match &self.secret {
             Kept::Uri(uri) => Signer::from_uri(uri)?,
-            Kept::PolkadotJs(json) => open_export(json, password)?,
+            Kept::PolkadotJs(json) => Signer::from_polkadot_js(json, password)?,
             Kept::Boxed { log_n, salt, nonce, sealed } => {
                 let opened = secret_box(password, salt, *log_n)?.decrypt(nonce.into(), &sealed[..]);
                 let uri = Zeroizing::new(opened.map_err(|_| Error::invalid("wrong password for the key"))?);

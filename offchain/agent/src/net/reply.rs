@@ -1,14 +1,19 @@
-//! What the routes of a server and of an arbiter share: refusals, and the greeting.
+//! What the routes of a server and of an arbiter share: refusals, the greeting, and reading the chain for a peer.
 
 pub(crate) use super::budget::Budget;
-use super::wire::{Greeting, Problem, SignedGreeting, GREETING};
+use super::{
+    limits,
+    wire::{Greeting, Problem, SignedGreeting, GREETING},
+};
 use crate::{Environment, Error, PriceList};
 use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
     Json, Router,
 };
-use rcsp_protocol::Digest;
+use rcsp_chain::{Contracts, DealView};
+use rcsp_protocol::{DealId, Digest};
+use tokio::{sync::Semaphore, time::timeout};
 
 pub(crate) type Reply<T> = Result<T, Reject>;
 
@@ -80,4 +85,21 @@ pub(crate) fn greeting_route(
     let signed =
         SignedGreeting::new(&Greeting { venue: env.venue(), certificate, price_list, judges }, &env.signer);
     Router::new().route(GREETING, axum::routing::get(|| async { Json(signed) }))
+}
+
+/// The reads of the chain that peers cause. They take turns, so that the agent's own never queue behind many.
+pub(crate) struct ChainLookups(Semaphore);
+
+impl Default for ChainLookups {
+    fn default() -> ChainLookups {
+        ChainLookups(Semaphore::new(limits::LOOKUPS))
+    }
+}
+
+impl ChainLookups {
+    pub async fn deal(&self, contracts: &Contracts, id: DealId) -> Reply<DealView> {
+        let _turn = timeout(limits::QUEUE_TIME, self.0.acquire()).await.map_err(|_| Reject::busy())?;
+        let view = contracts.view(&contracts.chain().head().await?, id).await?;
+        view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))
+    }
 }

@@ -33,11 +33,9 @@ use axum::{
 };
 use bytes::Bytes;
 use futures::{stream, StreamExt};
-use rcsp_chain::DealView;
 use rcsp_por::{Object, Store as _};
 use rcsp_protocol::{text::parse_hex, Cycle, DealId, Digest, GoAhead, Phase, Sha2, Status};
 use std::{io::ErrorKind, sync::Arc};
-use tokio::time::timeout;
 
 type Shared = State<Arc<Inner>>;
 
@@ -84,13 +82,6 @@ impl Inner {
         self.look_up(|db| db.find(id)).await?.filter(|record| record.token == token).ok_or_else(no_access)
     }
 
-    async fn on_chain(&self, id: DealId) -> Reply<DealView> {
-        let turn = timeout(limits::QUEUE_TIME, self.chain_lookups.acquire());
-        let (_turn, contracts) = (turn.await.map_err(|_| Reject::busy())?, &self.side.env.contracts);
-        let view = contracts.view(&contracts.chain().head().await?, id).await?;
-        view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))
-    }
-
     fn announce(&self, id: DealId) {
         // With no daemon listening, the next step finds the change anyway.
         let _ = self.news.send(id);
@@ -121,7 +112,7 @@ async fn propose(
 ) -> Reply<Json<Reception>> {
     let (token, env) = (token(&headers)?, &server.side.env);
     if server.look_up(|db| db.find(id)).await?.is_none() {
-        let view = server.on_chain(id).await?;
+        let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
         let terms = &view.deal.terms;
         if terms.server != env.signer.account() || view.deal.phase(view.head.time).0 != Phase::Accepting {
             return Err(Reject::conflict("the deal is not waiting for this server's acceptance"));
@@ -238,7 +229,7 @@ async fn go_ahead(
     if !record.reception().missing.is_empty() {
         return Err(Reject::conflict("segments are missing"));
     }
-    let view = server.on_chain(id).await?;
+    let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
     if view.deal.status != Status::Open || GoAhead(secret.0).hash::<Sha2>() != view.deal.go_ahead_hash {
         return Err(Reject::conflict("that go-ahead does not start this deal"));
     }

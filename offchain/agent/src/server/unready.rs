@@ -6,6 +6,7 @@ use serde_json::json;
 
 /// Answers every request as unhealthy for this reason, until the future is dropped.
 pub async fn report_unready(listener: Listener, problem: &'static str) -> Result<()> {
-    let unhealthy = (StatusCode::SERVICE_UNAVAILABLE, Json(json!({ "healthy": false, "problems": [problem] })));
+    let unhealthy =
+        (StatusCode::SERVICE_UNAVAILABLE, Json(json!({ "healthy": false, "problems": [problem] })));
     listener.accept(Router::new().fallback(|| async { unhealthy }), None).await
 }
