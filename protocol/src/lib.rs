@@ -27,6 +27,7 @@ macro_rules! wire {
 
 mod agreement;
 pub mod board;
+mod cipher;
 mod deal;
 mod error;
 mod hash;

@@ -1,8 +1,7 @@
 //! Sealing: ChaCha20-Poly1305 with a nonce that names what is sealed, so nothing can be moved elsewhere.
 
-use crate::{Cycle, PieceIndex};
+use crate::{cipher, Cycle, PieceIndex};
 use alloc::vec::Vec;
-use chacha20poly1305::{AeadInPlace, ChaCha20Poly1305, KeyInit, Nonce};
 
 /// The bytes that sealing adds.
 pub const TAG_LEN: usize = 16;
@@ -26,13 +25,13 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    fn nonce(self) -> Nonce {
+    fn nonce(self) -> [u8; 12] {
         let (kind, cycle, index): (u32, u32, u32) = match self {
             Purpose::Query(cycle) => (1, cycle.0, 0),
             Purpose::Piece(cycle, index) => (2, cycle.0, index.0),
             Purpose::Memo => (3, 0, 0),
         };
-        let mut nonce = Nonce::default();
+        let mut nonce = [0; 12];
         for (word, value) in nonce.chunks_exact_mut(4).zip([kind, cycle, index]) {
             word.copy_from_slice(&value.to_le_bytes());
         }
@@ -46,7 +45,7 @@ impl SealingKey {
         let mut sealed = alloc::vec![0; sealed_len];
         let (body, tag) = sealed.split_last_chunk_mut::<TAG_LEN>()?;
         body.get_mut(..plain.len())?.copy_from_slice(plain);
-        *tag = self.cipher().encrypt_in_place_detached(&purpose.nonce(), &[], body).ok()?.into();
+        *tag = cipher::encrypt(&self.0, purpose.nonce(), body)?;
         Some(sealed)
     }
 
@@ -54,12 +53,8 @@ impl SealingKey {
     pub fn unseal(&self, purpose: Purpose, sealed: &[u8]) -> Option<Vec<u8>> {
         let (body, tag) = sealed.split_last_chunk::<TAG_LEN>()?;
         let mut plain = body.to_vec();
-        self.cipher().decrypt_in_place_detached(&purpose.nonce(), &[], &mut plain, tag.into()).ok()?;
+        cipher::decrypt(&self.0, purpose.nonce(), &mut plain, tag)?;
         Some(plain)
-    }
-
-    fn cipher(&self) -> ChaCha20Poly1305 {
-        ChaCha20Poly1305::new((&self.0).into())
     }
 }
 
