@@ -78,3 +78,21 @@ impl FromStr for Deployment {
 }
 
 rcsp_protocol::as_text!(Deployment);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Deals on chain are found by these hashes. Once they are released, new code must go beside them, and every
+    /// deployment of the old code must still be found.
+    #[test]
+    fn the_code_is_the_released_code() {
+        assert_eq!(
+            CODE_HASHES.map(hex::encode),
+            [
+                "8f40806563402634a46698ff9a8269c7f90840a964a2ec9142ff13ab58e6419c",
+                "aaa527c4177b8a5bc9ca77769ed46e3b6ecfc50c0ac91a331e96dff8732fcc77",
+            ]
+        );
+    }
+}
