@@ -9,7 +9,10 @@ pub type Signature = [u8; 64];
 
 /// An account's secret key.
 #[derive(Clone)]
-pub struct Signer(pub(crate) sr25519::Keypair);
+pub struct Signer {
+    keypair: sr25519::Keypair,
+    well_known: bool,
+}
 
 impl Signer {
     /// The key of a secret URI: a phrase or a `0x` seed, with any `//junctions`; or junctions alone, as in `//Alice`.
@@ -20,10 +23,13 @@ impl Signer {
                 "not a secret key: expected a phrase of 12 to 24 words, a 0x seed or a secret URI".into(),
             )
         };
-        // An empty URI would be the public development key.
-        let uri = Some(uri).filter(|uri| !uri.is_empty()).ok_or_else(invalid)?;
+        // Nothing at all, or a file that begins with a `//` comment, would pass for a development key.
+        if uri.is_empty() || uri.contains(char::is_control) {
+            return Err(invalid());
+        }
+        let well_known = uri.starts_with('/') || uri.starts_with(subxt_signer::DEV_PHRASE);
         let uri: SecretUri = uri.parse().map_err(|_| invalid())?;
-        sr25519::Keypair::from_uri(&uri).map(Signer).map_err(|_| invalid())
+        sr25519::Keypair::from_uri(&uri).map(|keypair| Signer { keypair, well_known }).map_err(|_| invalid())
     }
 
     /// The key in a polkadot.js JSON export.
@@ -36,19 +42,25 @@ impl Signer {
                 "this is not a whole polkadot.js export of one account under a password; export it again";
             return Err(Error::Invalid(why.into()));
         }
-        subxt_signer::polkadot_js_compat::decrypt_json(json, password).map(Signer).map_err(|error| {
+        let keypair = subxt_signer::polkadot_js_compat::decrypt_json(json, password);
+        keypair.map(|keypair| Signer { keypair, well_known: false }).map_err(|error| {
             Error::Invalid(format!("cannot open the polkadot.js export ({error}); check its password, and that it is of one sr25519 account"))
         })
     }
 
     /// The account.
     pub fn account(&self) -> AccountId {
-        AccountId(self.0.public_key().0)
+        AccountId(self.keypair.public_key().0)
+    }
+
+    /// Whether it derives from the public development phrase, as `//Alice` does, so that anyone can spend from it.
+    pub fn is_well_known(&self) -> bool {
+        self.well_known
     }
 
     /// Signs `message`, which must begin with a tag that no transaction does.
     pub fn sign(&self, message: &[u8]) -> Signature {
-        self.0.sign(message).0
+        self.keypair.sign(message).0
     }
 }
 
@@ -61,4 +73,16 @@ impl std::fmt::Debug for Signer {
 /// Whether `account` signed `message`.
 pub fn verify_signature(account: AccountId, message: &[u8], signature: &Signature) -> bool {
     sr25519::verify(&sr25519::Signature(*signature), message, &sr25519::PublicKey(account.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_that_anyone_can_derive_are_known_as_such() {
+        let spelled_out = format!("{}//Bob", subxt_signer::DEV_PHRASE);
+        let uris = ["//Alice", "/soft", &spelled_out, &format!("0x{}//Alice", "17".repeat(32))];
+        assert_eq!(uris.map(|uri| Signer::from_uri(uri).unwrap().is_well_known()), [true, true, true, false]);
+    }
 }

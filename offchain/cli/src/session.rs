@@ -174,12 +174,18 @@ impl Session {
     }
 
     pub async fn signer(&self, chain: &dyn Chain) -> Result<Signer> {
-        match self.key()? {
-            Key::Development(signer) if chain.properties().development => Ok(signer),
-            Key::Development(_) => bail!("anyone can derive a key such as //Alice, and this is no development chain; use `rcsp key new`"),
-            Key::Stored(file) if file.is_protected() => Ok(file.unlock(&self.password("the key's password").await?)?),
-            Key::Stored(file) => Ok(file.unlock("")?),
-        }
+        let signer = match self.key()? {
+            Key::Development(signer) => signer,
+            Key::Stored(file) if file.is_protected() => {
+                file.unlock(&self.password("the key's password").await?)?
+            }
+            Key::Stored(file) => file.unlock("")?,
+        };
+        ensure!(
+            chain.properties().development || !signer.is_well_known(),
+            "anyone can derive a key such as //Alice, and this is no development chain; use `rcsp key new`"
+        );
+        Ok(signer)
     }
 
     /// The contracts, and the key that signs calls to them.

@@ -120,11 +120,14 @@ fn in_complaint_window(view: &DealView, record: &Record, renews: bool) -> Step {
 /// Renews if that is due, and otherwise waits for the earliest thing that will be.
 fn idle(view: &DealView, record: &Record, renews: bool, retry_at: Option<Timestamp>, watch: bool) -> Step {
     let (terms, now) = (&view.deal.terms, view.head.time);
-    // The server keeps the data until settlement, so the last audit leaves a whole complaint window for renewing.
     let went_well = matches!(record.audits.get(&Cycle(terms.cycles)), Some(Audit::Passed | Audit::Waived));
     let wants_renewal = renews && went_well && record.renewed_by.is_none();
-    let renew_at = wants_renewal
-        .then(|| record.renewal_failed_at.map_or(0, |failed| failed.saturating_add(retry_pause(terms))));
+    // Inside the bubble a renewal would tell the public that the audit passed. The server keeps the data until
+    // settlement, which leaves the whole complaint window.
+    let first_try = view.deal.schedule().bubble().end;
+    let renew_at = wants_renewal.then(|| {
+        record.renewal_failed_at.map_or(first_try, |failed| failed.saturating_add(retry_pause(terms)))
+    });
     if renew_at.is_some_and(|time| now >= time) {
         return Step::Renew;
     }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 /// The largest statement.
-const MAX_STATEMENT_BYTES: u64 = 1 << 30;
+const MAX_STATEMENT_BYTES: u64 = 128 << 20;
 
 /// What opens an agreement, together with the statement. The proposer sends both to the counterparty.
 #[derive(Clone, Serialize, Deserialize)]

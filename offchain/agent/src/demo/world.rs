@@ -66,7 +66,7 @@ pub fn price_list(plan: &Plan, unit: u128) -> PriceList {
 /// Enough for a transaction to become final on a slow development node, and for the batches that go with it.
 fn windows_of_seconds(plan: &Plan, shape: &Shape) -> Windows {
     const TRANSACTION: u64 = 6000;
-    const BATCH: u64 = 300;
+    const BATCH: u64 = 200;
     let batches = |per_batch: usize| BATCH * (shape.pieces as usize).div_ceil(per_batch) as u64;
     let publishing = if plan.delivery == Delivery::Chain {
         TRANSACTION / 2 + batches(Call::pieces_per_publish(shape))

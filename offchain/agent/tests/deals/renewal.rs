@@ -39,7 +39,8 @@ async fn the_daemon_renews_with_no_gap_until_its_limit() {
     for pair in deals.windows(2) {
         assert_eq!(pair[0].renewed_by, Some(pair[1].summary.id));
         let started_at = pair[1].summary.ends_at.unwrap() - 3 * WINDOW;
-        assert!(started_at < pair[0].summary.ends_at.unwrap());
+        let bubble_end = pair[0].summary.ends_at.unwrap() - WINDOW;
+        assert!((bubble_end..bubble_end + WINDOW).contains(&started_at));
         assert_eq!(lab.audits(pair[1].summary.id), [Audit::Passed]);
     }
     assert_said("renewals would then have cost 1.5 UNIT, and the limit is 1.49 UNIT");

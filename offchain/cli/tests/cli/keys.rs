@@ -40,6 +40,8 @@ fn a_mistyped_secret_is_not_repeated() {
         "{ran:?}"
     );
     desk.fails("key import", 1, "not a secret key");
+    desk.write("export.json", "// my key\n{}");
+    desk.fails("key import --from export.json", 1, "not a secret key");
 }
 
 #[test]

@@ -100,3 +100,19 @@ fn any_file_name_works() {
         assert_eq!(desk.read(OsStr::from_bytes(&copy)), b"content");
     }
 }
+
+#[test]
+fn a_restore_that_runs_out_of_room_leaves_no_file_and_resumes() {
+    let desk = encoded(20 * MIB);
+    // With the signal ignored, a write past the limit fails as it would on a full disk.
+    let limited = format!("trap '' XFSZ; ulimit -f 18000; exec \"$0\" {RESTORE}");
+    let mut bash = Command::new("bash");
+    let ran = bash.current_dir(&desk.0).args(["-c", &limited, env!("CARGO_BIN_EXE_rcsp")]).output().unwrap();
+    assert!(
+        ran.status.code() == Some(1) && String::from_utf8_lossy(&ran.stderr).contains("copy.partial"),
+        "{ran:?}"
+    );
+    assert!(!desk.path("copy").exists());
+    desk.json(RESTORE);
+    assert!(desk.read("copy") == patterned(20 * MIB) && !desk.path("copy.partial").exists());
+}
