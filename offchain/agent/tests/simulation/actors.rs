@@ -188,8 +188,11 @@ async fn promise(stage: &Arc<Stage>, world: &World) {
             break;
         }
     }
+    if promise.receiver == Receiver::Absent {
+        return;
+    }
     let (note, contracts) = (Note::load(&path).unwrap(), Faulty::new(stage, Role::Receiver).contracts());
-    while promise.receiver != Receiver::Absent {
+    loop {
         match note.collect(&contracts, signer).await {
             Ok(Collection::Advanced) => continue,
             Ok(Collection::Ended(_)) => return,
