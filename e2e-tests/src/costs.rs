@@ -3,7 +3,8 @@
 use crate::rig::*;
 use rcsp_chain::{Call, Chain, Costs, Signer};
 use rcsp_protocol::{Cycle, Delivery, GoAhead, Judge, Memo, Opening, Rates, Sha2, Shape, Terms, Windows};
-use serde_json::json;
+use scale::{Compact, Decode, Encode};
+use serde_json::{json, Value};
 
 const PICOSECONDS_A_MILLISECOND: f64 = 1e9;
 /// A party's page holds this many cycles.
@@ -17,17 +18,42 @@ fn figure(what: &str, value: f64, unit: &str, baseline_name: &str, baseline: f64
     );
 }
 
+/// The weight of the contract's own part of a call.
+fn dry_run(net: &Testnet, signer: &Signer, call: &Call) -> u64 {
+    let no_limit = None::<()>;
+    let arguments = (signer.account(), call.contract, call.value, no_limit, no_limit, &call.input).encode();
+    let params = ["ContractsApi_call".into(), format!("0x{}", hex::encode(arguments))];
+    let request = json!({ "jsonrpc": "2.0", "id": 1, "method": "state_call", "params": params });
+    let (_, reply) = http(&format!("http://{}", net.address), &["--json", &request.to_string()]);
+    let result =
+        hex::decode(&serde_json::from_str::<Value>(&reply).unwrap()["result"].as_str().unwrap()[2..])
+            .unwrap();
+    Compact::<u64>::decode(&mut &result[..]).unwrap().0
+}
+
 pub fn weigh_the_calls(net: &Testnet) {
     let signer = Signer::from_uri("//Dave").unwrap();
-    let nothing = net
-        .block_on(net.node.submit(&signer, &[Call::new(net.contracts.address(), "sap", ())], None))
-        .unwrap()[0];
+    let idle = Call::new(net.contracts.address(), "sap", ());
+    let (nothing, own_weight) = (
+        net.block_on(net.node.submit(&signer, std::slice::from_ref(&idle), None)).unwrap()[0],
+        dry_run(net, &signer, &idle),
+    );
+    let fixed = (nothing.ref_time - own_weight) as f64;
+    let [fixed_ms, whole_ms] =
+        [fixed, nothing.ref_time as f64].map(|weight| weight / PICOSECONDS_A_MILLISECOND);
+    figure(
+        "weight_that_any_transaction_adds",
+        fixed_ms,
+        "ms",
+        "a whole transaction that does nothing",
+        whole_ms,
+    );
     let report = User::stranger().json(&format!("demo --cheat lose-data --cycles 2 --node {}", net.url()));
     for call in ["open", "accept", "query", "respond", "complain", "settle"] {
         let sent = report["transactions"].as_array().unwrap().iter().filter(|sent| sent["call"] == call);
         let heaviest = sent.map(|sent| sent["ref_time"].as_f64().unwrap()).reduce(f64::max).unwrap();
         let [value, baseline] =
-            [heaviest, nothing.ref_time as f64].map(|weight| weight / PICOSECONDS_A_MILLISECOND);
+            [heaviest - fixed, own_weight as f64].map(|weight| weight / PICOSECONDS_A_MILLISECOND);
         figure(&format!("weight_{call}"), value, "ms", "a call that does nothing", baseline);
     }
     let [first, second] = net.block_on(two_cycles(net));

@@ -5,6 +5,9 @@
 //! Client, server and the embedded chain share one child process and talk over loopback TLS, so the memory figure
 //! is of all three together, through upload, audit and download.
 
+#[path = "../src/allocator.rs"]
+mod allocator;
+
 use anyhow::{ensure, Context, Result};
 use rcsp_agent::{
     client::{self, Order},

@@ -1,5 +1,6 @@
 //! `rcsp`: pay for storage only while the server proves that it holds your file. Arguments and printing only.
 
+mod allocator;
 mod commands;
 mod describe;
 mod session;
