@@ -1,4 +1,4 @@
-//! glibc keeps freed segments in an arena for each thread, which doubles a server's memory. This one reuses them.
+//! An allocator with one arena. With one for each thread, each keeps its freed segments, and memory grows with the file.
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: dlmalloc::GlobalDlmalloc = dlmalloc::GlobalDlmalloc;
