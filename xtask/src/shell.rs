@@ -42,6 +42,11 @@ pub fn which(program: &str) -> Option<PathBuf> {
 pub fn cargo() -> Command {
     let mut cargo = Command::new(path_in("CARGO").unwrap_or_else(|| "cargo".into()));
     cargo.current_dir(workspace());
+    // `cargo run` sets these for this task. `ring` rebuilds when they change, and with it all that depends on it.
+    let is_ours = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    for (name, _) in env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_ours)) {
+        cargo.env_remove(name);
+    }
     cargo
 }
 
