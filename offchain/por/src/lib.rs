@@ -40,6 +40,7 @@ mod scrub;
 mod store;
 mod stripes;
 mod tree;
+mod verify;
 mod workers;
 
 pub use encode::encode;
@@ -48,11 +49,12 @@ pub use folder::Folder;
 pub use key::FileKey;
 pub use layout::{FileInfo, Layout, MAX_FILE_BYTES, SEGMENT_BYTES};
 pub use prepared::Prepared;
-pub use prove::{prove, verify, Proof};
+pub use prove::{prove, Proof};
 pub use restore::{restore, Restored};
 pub use scrub::{rehash, scrub, stored_root, DamagedSegment, Scrub};
 pub use store::{Object, Read, Source, Store};
 pub use tree::build_tree;
+pub use verify::verify;
 
 #[doc(hidden)]
 pub use {hash::root_of_blocks, tree::fuzz_tree_file};

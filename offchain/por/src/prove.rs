@@ -1,14 +1,15 @@
-//! Answering an audit, and checking the answer.
+//! Answering an audit.
 
 use crate::layout::locate;
 use crate::tree::{Branch, Page, Shape, PAGE_LEAVES};
 use crate::{hash, recover, store, workers, Layout, Object, Read, Result, Store};
-use rcsp_protocol::piece::{challenge, proves_block, Seed, BLOCK_LEN, PROOF_LEN};
+use rcsp_protocol::piece::{challenge, Seed, BLOCK_LEN, PROOF_LEN};
 use rcsp_protocol::{merkle, Digest, PieceIndex, Sha2};
 use std::collections::BTreeSet;
 
 /// The answer to one query, before sealing.
 #[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Proof {
     /// One piece of [`PROOF_LEN`] bytes for each challenge.
     pub pieces: Vec<u8>,
@@ -50,15 +51,6 @@ pub fn prove(
     }
     let failed = evidence.iter().filter(|evidence| evidence.true_leaf != Some(evidence.hashed));
     Ok(Proof { pieces, damaged: distinct(failed.map(|evidence| locate(evidence.position).0)) })
-}
-
-/// The pieces that fail. The caller knows how many there must be: a short last piece fails, an absent one
-/// is not seen.
-pub fn verify(root: &Digest, blocks: u64, seed: &Seed, pieces: &[u8]) -> Vec<PieceIndex> {
-    let fails =
-        |index, piece| !proves_block::<Sha2>(root, blocks, challenge::<Sha2>(seed, index, blocks), piece);
-    let numbered = pieces.chunks(PROOF_LEN).zip((0..).map(PieceIndex));
-    numbered.filter(|&(piece, index)| fails(index, piece)).map(|(_, index)| index).collect()
 }
 
 /// What the store has for one challenged block.

@@ -7,6 +7,7 @@ use rcsp_protocol::{piece::BLOCK_LEN, Digest};
 
 /// What a [`scrub`] found.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Scrub {
     /// The segments with blocks that would fail an audit, in order.
     pub damaged: Vec<DamagedSegment>,
@@ -16,6 +17,7 @@ pub struct Scrub {
 
 /// A segment with blocks that would fail an audit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct DamagedSegment {
     /// The segment.
     pub segment: u32,

@@ -5,6 +5,7 @@ use std::{io, ops::Range};
 
 /// One of the objects that make up a stored file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Object {
     /// A segment's blocks.
     Segment(u32),

@@ -14,7 +14,15 @@ static HASHERS: LazyLock<Vec<Hasher>> = LazyLock::new(|| Hasher::available().col
 
 /// The leaf hashes of whole stored blocks at these positions.
 pub(crate) fn leaves(blocks: &[u8], positions: impl Iterator<Item = u64>) -> Vec<Digest> {
-    Hasher::for_count(blocks.len() / BLOCK_LEN).leaves(blocks, positions)
+    leaves_of(blocks.as_chunks().0.iter(), positions)
+}
+
+/// The same for blocks that lie apart.
+pub(crate) fn leaves_of<'a>(
+    blocks: impl ExactSizeIterator<Item = &'a [u8; BLOCK_LEN]>,
+    positions: impl Iterator<Item = u64>,
+) -> Vec<Digest> {
+    Hasher::for_count(blocks.len()).leaves(blocks.zip(positions))
 }
 
 /// The level above. A last node with no sibling moves up as it is.
@@ -29,6 +37,28 @@ pub(crate) fn root(level: &[Digest]) -> Digest {
         [root] => *root,
         _ => root(&parents(level)),
     }
+}
+
+/// Where each path leads from its leaf. A step is a sibling's position in its level, and its hash.
+///
+/// Each node of a path waits for the one below it, so the paths climb together, a level at a time.
+pub(crate) fn climb<'a>(
+    mut hashes: Vec<Digest>,
+    paths: impl Iterator<Item = impl Iterator<Item = (u64, &'a Digest)>>,
+) -> Vec<Digest> {
+    let mut climbers: Vec<_> = hashes.iter_mut().zip(paths).collect();
+    let mut pairs = Vec::with_capacity(climbers.len());
+    while !climbers.is_empty() {
+        pairs.clear();
+        climbers.retain_mut(|(hash, path)| {
+            let Some((position, &sibling)) = path.next() else { return false };
+            pairs.push(if position % 2 == 0 { [sibling, **hash] } else { [**hash, sibling] });
+            true
+        });
+        climbers.iter_mut().zip(parents(pairs.as_flattened())).for_each(|((hash, _), parent)| **hash = parent);
+    }
+    drop(climbers);
+    hashes
 }
 
 /// The root over stored blocks, on one core. For benchmarks.
@@ -66,8 +96,7 @@ impl Hasher {
         }
     }
 
-    fn leaves(self, blocks: &[u8], positions: impl Iterator<Item = u64>) -> Vec<Digest> {
-        let leaves = blocks.as_chunks::<BLOCK_LEN>().0.iter().zip(positions);
+    fn leaves<'a>(self, leaves: impl Iterator<Item = (&'a [u8; BLOCK_LEN], u64)>) -> Vec<Digest> {
         match self {
             Self::Portable => leaves.map(|(block, at)| merkle::leaf::<Sha2>(block, at)).collect(),
             #[cfg(target_arch = "x86_64")]
@@ -103,7 +132,7 @@ mod tests {
             let blocks = &bytes[count..][..count * BLOCK_LEN];
             let leaf = |(block, at): (&[u8], u64)| Sha2::hash(&[&[0], block, &at.to_le_bytes()]);
             let leaves: Vec<_> = blocks.chunks(BLOCK_LEN).zip(positions()).map(leaf).collect();
-            assert_eq!(hasher.leaves(blocks, positions()), leaves, "{hasher:?}, {count} leaves");
+            assert_eq!(hasher.leaves(blocks.as_chunks().0.iter().zip(positions())), leaves, "{hasher:?}, {count} leaves");
 
             let node =
                 |pair: &[Digest]| pair.get(1).map_or(pair[0], |right| Sha2::hash(&[&[1], &pair[0], right]));

@@ -19,6 +19,7 @@ const CHUNK_BLOCKS: usize = 256;
 
 /// How a [`restore`] went.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Restored {
     /// The blocks of the file that were rebuilt from parity. Lost padding and lost parity need no repair.
     pub repaired_blocks: u64,
