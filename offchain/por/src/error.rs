@@ -51,8 +51,8 @@ pub enum Error {
         /// What is in the way.
         path: PathBuf,
     },
-    /// Another restore is writing the same output.
-    #[error("another restore is writing {}; wait for it or choose another name", path.display())]
+    /// Another call is writing the same output.
+    #[error("another run is writing {}; wait for it or choose another name", path.display())]
     OutputBusy {
         /// The output.
         path: PathBuf,
@@ -114,6 +114,12 @@ pub enum Error {
         object: Object,
         /// Its version.
         version: u32,
+    },
+    /// The system refused working memory.
+    #[error("cannot get {len} bytes of memory; free some, or raise this process's limit")]
+    OutOfMemory {
+        /// The bytes asked for.
+        len: usize,
     },
     /// The Reed-Solomon decoder refused a stripe. This is a bug.
     #[error("the erasure decoder failed: {0}; please report this")]

@@ -22,6 +22,7 @@
 //! ```
 #![warn(missing_docs)]
 
+mod buffer;
 mod disk;
 mod encode;
 mod error;

@@ -8,8 +8,8 @@ use crate::key::Keys;
 use crate::layout::{count, file_bytes, Layout, DATA_ROWS, PARITY_ROWS, PLAIN_LEN, ROWS};
 use crate::parity::{self, BUNDLE, GROUPS, GROUP_LEN};
 use crate::stripes::{Batch, Stripes};
-use crate::workers::{self, Buffer};
-use crate::{disk, hash, Progress, Result};
+use crate::{buffer, disk, hash, workers, Progress, Result};
+use memmap2::MmapMut;
 use rcsp_protocol::{piece::BLOCK_LEN, Digest};
 use std::ops::Range;
 
@@ -23,10 +23,9 @@ pub(crate) type Sink<'a> = &'a (dyn Fn(u64, &[u8], &[Digest]) -> Result<()> + Sy
 pub(crate) fn run(input: &Input, keys: &Keys, layout: Layout, sink: Sink, progress: Progress) -> Result<()> {
     let stripes = Stripes::new(keys, layout);
     let width = layout.stripes().min(WIDTH as u64) as usize;
-    let (mut plain, mut sums) = (Buffer::new(width * GROUP_LEN), Buffer::new(width * GROUP_LEN));
-    let mut workers: Vec<_> = (0..workers::for_units(layout.stripes()))
-        .map(|_| Worker { keys, sink, sealed: Vec::new(), work: Buffer::new(width.min(BUNDLE) * GROUP_LEN) })
-        .collect();
+    let (mut plain, mut sums) = (buffer::zeroed(width * GROUP_LEN)?, buffer::zeroed(width * GROUP_LEN)?);
+    let worker = |_| Ok(Worker { keys, sink, sealed: Vec::new(), work: buffer::zeroed(BUNDLE * GROUP_LEN)? });
+    let mut workers = (0..workers::for_units(layout.stripes())).map(worker).collect::<Result<Vec<_>>>()?;
 
     if workers.len() > 1 {
         parity::warm_up();
@@ -73,7 +72,7 @@ struct Worker<'a> {
     keys: &'a Keys,
     sink: Sink<'a>,
     sealed: Vec<u8>,
-    work: Buffer,
+    work: MmapMut,
 }
 
 impl Worker<'_> {

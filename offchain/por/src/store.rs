@@ -24,6 +24,13 @@ impl Object {
             Object::Roots => "roots.tree".into(),
         }
     }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        let segment = name.split('.').next()?.parse().unwrap_or(0);
+        [Object::Segment(segment), Object::Tree(segment), Object::Roots]
+            .into_iter()
+            .find(|it| it.name() == name)
+    }
 }
 
 /// A request for part of an object.

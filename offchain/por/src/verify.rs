@@ -16,7 +16,8 @@ pub fn verify(root: &Digest, blocks: u64, seed: &Seed, pieces: &[u8]) -> Vec<Pie
 
     let leaves = hash::leaves_of(claims.iter().map(Claim::block), claims.iter().map(|claim| claim.position));
     let reached = hash::climb(leaves, claims.iter().map(Claim::path));
-    let passes = claims.iter().zip(reached).map(|(claim, reached)| claim.is_well_formed() && reached == *root);
+    let passes =
+        claims.iter().zip(reached).map(|(claim, reached)| claim.is_well_formed() && reached == *root);
     let passes = passes.chain((!short.is_empty()).then_some(false));
     passes.zip(indices()).filter_map(|(passes, index)| (!passes).then_some(index)).collect()
 }
@@ -73,7 +74,12 @@ mod tests {
 
             for claimed in [blocks, blocks + 1, 0, u64::MAX] {
                 let fails = |&(piece, index): &(&[u8], PieceIndex)| {
-                    !proves_block::<Sha2>(&tree.root(), claimed, challenge::<Sha2>(&seed, index, claimed), piece)
+                    !proves_block::<Sha2>(
+                        &tree.root(),
+                        claimed,
+                        challenge::<Sha2>(&seed, index, claimed),
+                        piece,
+                    )
                 };
                 let numbered = pieces.chunks(PROOF_LEN).zip((0..).map(PieceIndex));
                 let expected: Vec<_> = numbered.filter(fails).map(|(_, index)| index).collect();

@@ -1,7 +1,6 @@
 //! Parallel loops with a fixed number of workers, so that memory does not grow with the number of cores.
 
 use crate::Result;
-use std::ops::{Deref, DerefMut};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const MAX_WORKERS: usize = 16;
@@ -27,7 +26,11 @@ pub(crate) fn compute<S: Send, T>(
     match states {
         [] => {}
         [only] => work(only),
-        many => rayon::scope(|scope| many.iter_mut().for_each(|state| scope.spawn(|_| work(state)))),
+        // The caller takes a share: putting it to sleep and waking it again would cost as much as a short job.
+        [own, others @ ..] => rayon::in_place_scope(|scope| {
+            others.iter_mut().for_each(|state| scope.spawn(|_| work(state)));
+            work(own);
+        }),
     }
     queue.outcome()
 }
@@ -89,33 +92,4 @@ impl<I: Iterator> Queue<I> {
 /// A worker's panic reaches the caller through its scope, so poisoning adds nothing.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Zeroed bytes that start on a cache line, so that no vector load straddles two.
-pub(crate) struct Buffer {
-    bytes: Vec<u8>,
-    start: usize,
-}
-
-impl Buffer {
-    pub fn new(len: usize) -> Self {
-        let mut bytes = vec![0; len + 63];
-        let start = bytes.as_ptr().addr().wrapping_neg() % 64;
-        bytes.truncate(start + len);
-        Self { bytes, start }
-    }
-}
-
-impl Deref for Buffer {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.bytes[self.start..]
-    }
-}
-
-impl DerefMut for Buffer {
-    fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.bytes[self.start..]
-    }
 }

@@ -55,7 +55,10 @@ pub(crate) fn climb<'a>(
             pairs.push(if position % 2 == 0 { [sibling, **hash] } else { [**hash, sibling] });
             true
         });
-        climbers.iter_mut().zip(parents(pairs.as_flattened())).for_each(|((hash, _), parent)| **hash = parent);
+        climbers
+            .iter_mut()
+            .zip(parents(pairs.as_flattened()))
+            .for_each(|((hash, _), parent)| **hash = parent);
     }
     drop(climbers);
     hashes
@@ -132,7 +135,11 @@ mod tests {
             let blocks = &bytes[count..][..count * BLOCK_LEN];
             let leaf = |(block, at): (&[u8], u64)| Sha2::hash(&[&[0], block, &at.to_le_bytes()]);
             let leaves: Vec<_> = blocks.chunks(BLOCK_LEN).zip(positions()).map(leaf).collect();
-            assert_eq!(hasher.leaves(blocks.as_chunks().0.iter().zip(positions())), leaves, "{hasher:?}, {count} leaves");
+            assert_eq!(
+                hasher.leaves(blocks.as_chunks().0.iter().zip(positions())),
+                leaves,
+                "{hasher:?}, {count} leaves"
+            );
 
             let node =
                 |pair: &[Digest]| pair.get(1).map_or(pair[0], |right| Sha2::hash(&[&[1], &pair[0], right]));

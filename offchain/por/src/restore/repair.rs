@@ -5,8 +5,7 @@ use crate::key::Keys;
 use crate::layout::{Layout, DATA_ROWS, PARITY_ROWS, PLAIN_LEN, ROWS};
 use crate::pass::{nth_block, placed};
 use crate::stripes::{Batch, Stripes};
-use crate::workers::{self, Buffer};
-use crate::{disk, Error, Result};
+use crate::{buffer, disk, workers, Error, Result};
 use reed_solomon_simd::ReedSolomonDecoder;
 
 /// The stripes in a batch, and so the KiB in a read. A repair holds 1,152 KiB for each.
@@ -41,7 +40,7 @@ impl Plan {
 
     pub fn carry_out(&self, partial: &Partial) -> Result<()> {
         let width = (self.needed.len() / 4).clamp(MIN_WIDTH, MAX_WIDTH).min(self.needed.len());
-        let mut plain = Buffer::new(width * ROWS * PLAIN_LEN);
+        let mut plain = buffer::zeroed(width * ROWS * PLAIN_LEN)?;
         let decoders = (0..workers::for_units(width as u64))
             .map(|_| ReedSolomonDecoder::new(DATA_ROWS, PARITY_ROWS, PLAIN_LEN));
         let mut decoders = decoders.collect::<std::result::Result<Vec<_>, _>>().map_err(decoder_failed)?;

@@ -111,6 +111,28 @@ fn the_output_may_be_an_empty_folder_and_nothing_else_that_exists() {
 }
 
 #[test]
+fn a_folder_is_refused_while_a_run_writes_it_and_taken_over_once_that_was_killed() {
+    let (world, once) = (World::new(20 * MIB), Once::new());
+    let [file, busy, killed] = ["file", "busy", "killed"].map(|name| world.path(name));
+    let midway = || {
+        assert!(matches!(encode(&file, &key(), &busy, QUIET), Err(Error::OutputBusy { .. })));
+        fs::create_dir(&killed).unwrap();
+        names(&busy).iter().for_each(|name| _ = fs::copy(busy.join(name), killed.join(name)).unwrap());
+    };
+    assert_eq!(encode(&file, &key(), &busy, &|_| once.call_once(midway)).unwrap(), world.info);
+
+    fs::write(killed.join("1.seg"), "somebody's own").unwrap();
+    let before = names(&killed);
+    assert!(matches!(encode(&file, &key(), &killed, QUIET), Err(Error::OutputExists { .. })));
+    assert_eq!(names(&killed), before);
+
+    fs::remove_file(killed.join("1.seg")).unwrap();
+    fs::write(&file, "a shorter file").unwrap();
+    encode(&file, &key(), &killed, QUIET).unwrap();
+    assert_eq!(names(&killed), ["00000000.seg", "00000000.tree", "roots.tree"]);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn names_that_are_not_utf8_work_and_progress_adds_up_to_the_length() {
     let dir = tempfile::tempdir().unwrap();

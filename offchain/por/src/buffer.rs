@@ -1,0 +1,15 @@
+//! Large working memory.
+
+use crate::{Error, Result};
+use memmap2::MmapMut;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// At least `len` zeroed bytes, in huge pages where the system has them. Faulting in small pages, and
+/// striding across them, would take a tenth of the time of encoding.
+pub(crate) fn zeroed(len: usize) -> Result<MmapMut> {
+    let map = MmapMut::map_anon(len.next_multiple_of(HUGE_PAGE)).map_err(|_| Error::OutOfMemory { len })?;
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    Ok(map)
+}
