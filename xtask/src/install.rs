@@ -20,7 +20,10 @@ pub fn check() -> Result<()> {
         .args(["--git", &format!("file://{}", clone.display()), "rcsp"])
         .run()?;
     let package = unpack_packages(&clone, sources.path())?;
-    install(&package, &from_crates)?.args(["--path", "."]).run()?;
+    // A package carries no profile. With the workspace's, the dependencies are not built a second time.
+    install(&package, &from_crates)?
+        .args(["--path", ".", "--config", "profile.release.opt-level=2"])
+        .run()?;
 
     sources.close()?;
     for kept in ["git/db", "git/checkouts"] {

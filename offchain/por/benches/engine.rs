@@ -7,12 +7,15 @@
 
 use rand::{Rng, RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rcsp_por::{encode, prove, restore, root_of_blocks, verify, FileInfo, FileKey, Folder, Layout, Object};
+use rayon::prelude::*;
+use rcsp_por::{encode, prove, restore, root_of_blocks, verify};
+use rcsp_por::{FileInfo, FileKey, Folder, Layout, Object, SEGMENT_BYTES};
 use rcsp_protocol::piece::{self, Audit, Finding, PieceProof, BLOCK_LEN, CHALLENGES, PIECE_LEN, PROOF_LEN};
 use rcsp_protocol::{merkle, Cycle, Digest, FileStatement, PieceIndex, Purpose, SealingKey, Sha2, Sha256};
 use std::fs::{self, File};
 use std::hint::black_box;
 use std::io::Write;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -58,7 +61,7 @@ fn best<T>(runs: u32, mut work: impl FnMut(u32) -> T) -> f64 {
 
 /// One segment's worth of blocks, the unit in which a server hashes.
 fn merkle_root() {
-    let mut blocks = vec![0; rcsp_por::SEGMENT_BYTES as usize];
+    let mut blocks = vec![0; SEGMENT_BYTES as usize];
     ChaCha8Rng::seed_from_u64(1).fill_bytes(&mut blocks);
     let plain = || {
         let leaves = blocks.chunks(BLOCK_LEN).zip(0..).map(|(block, at)| merkle::leaf::<Sha2>(block, at));
@@ -77,13 +80,14 @@ fn one_size(dir: &Path, size: u64) -> Result {
         rng.fill_bytes(&mut chunk);
         file.write_all(&chunk)?;
     }
-    let runs = if size <= 256 { 7 } else { 3 };
+    let runs = (4096 / size.max(1)).clamp(3, 15);
     let digest = openssl(&dir.join("file"))?;
-    let hashing = best(runs, |_| openssl(&dir.join("file")));
 
     let measure = |what: &str, task: &str, output: &str| -> Result {
-        let (mut seconds, mut memory) = (f64::INFINITY, 0.0_f64);
+        let (mut seconds, mut hashing, mut memory) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
         for _ in 0..runs {
+            // By turns, so that both meet the same moods of the machine.
+            hashing = hashing.min(best(1, |_| openssl(&dir.join("file"))));
             let _ = fs::remove_dir_all(dir.join(output)).or_else(|_| fs::remove_file(dir.join(output)));
             let start = Instant::now();
             memory = memory.max(spawn(task, dir)?);
@@ -93,9 +97,12 @@ fn one_size(dir: &Path, size: u64) -> Result {
             return Err("the restored file differs from the original".into());
         }
         report(what, size, seconds * 1e3, "ms", OPENSSL, hashing * 1e3);
-        report(&format!("{what}_memory"), size, memory, "MiB", "the limit", 256.0);
+        if task != "copy" {
+            report(&format!("{what}_memory"), size, memory, "MiB", "the limit", 256.0);
+        }
         Ok(())
     };
+    measure("copy", "copy", "stored")?;
     measure("encode", "encode", "stored")?;
     audit(dir, size)?;
     report("prove_memory", size, spawn("prove", dir)?, "MiB", "the limit", 256.0);
@@ -178,10 +185,31 @@ fn info(dir: &Path) -> Result<FileInfo> {
     Ok(FileInfo { len, root, blocks: Layout::for_file(len)?.blocks() })
 }
 
+/// The floor under encoding: its reading and its writing of segments, on every core, with nothing computed.
+fn copy(file: &File, out: &Path) -> Result {
+    let (len, layout) = (file.metadata()?.len(), Layout::for_file(file.metadata()?.len())?);
+    fs::create_dir(out)?;
+    let copied = (0..layout.segments()).into_par_iter().try_for_each(|segment| {
+        let (mut copy, mut tile) =
+            (File::create(out.join(Object::Segment(segment).name()))?, vec![0; 1 << 17]);
+        let (start, stored) = (u64::from(segment) * SEGMENT_BYTES, layout.segment_len(segment).unwrap_or(0));
+        for at in (start..start + stored).step_by(tile.len()) {
+            if at < len {
+                file.read_exact_at(&mut tile, at)?;
+            }
+            copy.write_all(&tile)?;
+        }
+        copy.sync_all()
+    });
+    Ok(copied?)
+}
+
 fn child(task: &str, dir: &Path) -> Result {
     let (key, stored) = (FileKey::new([1; 32]), dir.join("stored"));
     if task == "encode" {
         fs::write(dir.join("root"), encode(&dir.join("file"), &key, &stored, &|_| ())?.root)?;
+    } else if task == "copy" {
+        copy(&File::open(dir.join("file"))?, &stored)?;
     } else {
         let (folder, info) = (Folder::open(&stored)?, info(dir)?);
         match task {

@@ -76,7 +76,8 @@ pub fn run(args: Args) -> Result<()> {
             eprintln!("SKIPPED: the weights on the node, because there is none; `cargo xtask node` builds it")
         }
     }
-    let figures: Vec<Figure> = lines.lines().filter_map(Figure::parse).collect();
+    let mut figures: Vec<Figure> = lines.lines().filter_map(Figure::parse).collect();
+    figures.extend(growth(&figures));
     let table = format!("Measured on {}.\n\n{}", hardware(), table::markdown(&figures));
     println!("{table}");
     if args.write {
@@ -91,6 +92,26 @@ pub fn run(args: Args) -> Result<()> {
         shell::write(&docs.join("plots/audit.svg"), plot::audit(&figures)?)?;
     }
     Ok(())
+}
+
+/// What must not grow with the file: the figure at the largest size, beside that at a smaller one.
+fn growth(figures: &[Figure]) -> Vec<Figure> {
+    let memory =
+        figures.iter().filter(|figure| figure.what.ends_with("_memory") && figure.size_mib == Some(400));
+    let prove = figures.iter().filter(|figure| figure.what == "prove" && figure.size_mib == Some(64));
+    let beside = |small: &Figure| {
+        let large =
+            figures.iter().filter(|other| other.what == small.what).max_by_key(|other| other.size_mib)?;
+        (large.size_mib > small.size_mib).then_some(Figure {
+            what: format!("{}_growth", small.what),
+            size_mib: large.size_mib,
+            value: large.value,
+            unit: large.unit.clone(),
+            baseline_name: format!("at {} MiB", small.size_mib?),
+            baseline: small.value,
+        })
+    };
+    prove.chain(memory).filter_map(beside).collect()
 }
 
 fn hardware() -> String {

@@ -24,6 +24,10 @@ fn target(figure: &Figure) -> Target {
         "weight_query" | "weight_respond" => Target::AtMost(1.5),
         "weight_complain" => Target::AtMost(4.0),
         "deposit_a_cycle" => Target::AtMost(0.01),
+        "prove_growth" => Target::RatioAtMost(1.5),
+        s3 if s3.contains("on S3") => Target::AtMost(2.0),
+        idle if idle.starts_with("idle server") => Target::AtMost(1.0),
+        growth if growth.ends_with("_memory_growth") => Target::RatioAtMost(1.2),
         memory if memory.ends_with("_memory") => Target::AtMost(256.0),
         _ => Target::None,
     }
@@ -36,8 +40,11 @@ fn rounded(number: f64) -> String {
 }
 
 pub fn markdown(figures: &[Figure]) -> String {
+    // Of memory, the largest size tells all, with its growth.
+    let largest = figures.iter().map(|figure| figure.size_mib).max().flatten();
     let mut figures: Vec<(usize, &Figure)> = figures
         .iter()
+        .filter(|figure| !figure.what.ends_with("_memory") || figure.size_mib == largest)
         .map(|figure| (figures.iter().position(|first| first.what == figure.what).unwrap_or(0), figure))
         .collect();
     figures.sort_by_key(|(first, _)| *first);
