@@ -27,23 +27,17 @@ wire! {
         /// Whether the counterparty has posted the same commitment.
         pub agreed: bool,
     }
+}
 
+reasons! {
     /// Why the SAP contract refused a call.
-    #[derive(Copy, Debug)]
-    #[non_exhaustive]
-    pub enum SapError {
-        /// The proposer named itself as the counterparty.
-        SameParty,
-        /// This very proposal exists.
-        AlreadyProposed,
-        /// No proposal has this id.
-        UnknownAgreement,
-        /// The caller is not the counterparty.
-        NotCounterparty,
-        /// The commitment differs from the proposer's.
-        WrongCommitment,
-        /// The counterparty has agreed before.
-        AlreadyAgreed,
+    SapError {
+        SameParty: "the proposer named itself as the counterparty",
+        AlreadyProposed: "this very proposal exists",
+        UnknownAgreement: "no proposal has this id",
+        NotCounterparty: "the caller is not the counterparty",
+        WrongCommitment: "the commitment differs from the proposer's",
+        AlreadyAgreed: "the counterparty has agreed before",
     }
 }
 

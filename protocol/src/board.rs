@@ -15,12 +15,16 @@ const PAGE_BYTES: usize = 4096;
 const ROOT_SLOT_LEN: usize = 48;
 
 /// The first part of the storage key of a deal's record. The deal's id follows.
+#[doc(hidden)]
 pub const DEALS_KEY: u32 = 1;
 /// The first part of the storage key of a page. The deal's id, the party and the page's number follow.
+#[doc(hidden)]
 pub const PAGES_KEY: u32 = 2;
 /// The first part of the storage key of a party's promises. The deal's id and the party follow.
+#[doc(hidden)]
 pub const PROMISES_KEY: u32 = 3;
 /// The first part of the storage key of an agreement, in the SAP contract. Its id follows.
+#[doc(hidden)]
 pub const AGREEMENTS_KEY: u32 = 1;
 
 wire! {
@@ -66,6 +70,7 @@ wire! {
 
     /// A run of one party's slots.
     #[derive(Debug, Default)]
+    #[doc(hidden)]
     pub struct Page {
         /// The number of that party's page before this one, or 0, so that clearing finds them all.
         pub previous: u32,
@@ -77,6 +82,7 @@ wire! {
 
 /// Where one party's slot of one cycle is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Place {
     /// The page's number, from 1.
     pub page: u32,

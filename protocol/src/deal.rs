@@ -150,6 +150,7 @@ impl Status {
 
 impl Deal {
     /// A deal that the client has just opened.
+    #[doc(hidden)]
     pub fn new(
         terms: Terms,
         price_agreement: AgreementId,
@@ -242,7 +243,7 @@ impl Deal {
     }
 
     /// Whether `party` has pages or promises in storage.
-    pub fn has_items(&self, party: Party) -> bool {
+    fn has_items(&self, party: Party) -> bool {
         self.last_page[party] != 0 || self.has_promises[party]
     }
 
@@ -258,6 +259,7 @@ impl Deal {
     }
 
     /// Whether nothing but the record is left, and nothing is owed.
+    #[doc(hidden)]
     pub fn is_removable(&self) -> bool {
         self.status.has_ended()
             && self.credits.is_empty()

@@ -3,6 +3,9 @@
 //! The contracts and the agents both call this crate, so a client's check and the contract's verdict
 //! cannot drift apart. Without the `std` feature it is `no_std`.
 //!
+//! The types that travel to and from the contracts implement `Encode` and `Decode` of `parity-scale-codec` 3. The
+//! released contracts fix their fields and variants, and the [`Phase`]s that follow from them, so those never grow.
+//!
 //! ```
 //! use rcsp_protocol::{merkle, Sha2};
 //!
@@ -25,6 +28,35 @@ macro_rules! wire {
     )*};
 }
 
+/// Declares each reason of an error once, with the sentence that is both its documentation and its message.
+///
+/// A reason's position is its code on chain.
+macro_rules! reasons {
+    ($(#[doc = $doc:literal])* $error:ident { $($name:ident: $reason:literal,)* }) => {
+        wire! {
+            $(#[doc = $doc])*
+            #[derive(Copy, Debug)]
+            #[non_exhaustive]
+            pub enum $error {
+                $(#[doc = $reason] $name,)*
+            }
+        }
+
+        #[cfg(feature = "std")]
+        impl std::fmt::Display for $error {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                let reason = match self {
+                    $($error::$name => $reason,)*
+                };
+                write!(f, "{self:?}: {reason}")
+            }
+        }
+
+        #[cfg(feature = "std")]
+        impl std::error::Error for $error {}
+    };
+}
+
 mod agreement;
 pub mod board;
 mod cipher;
@@ -41,6 +73,7 @@ mod statement;
 mod terms;
 #[cfg(feature = "std")]
 pub mod text;
+#[doc(hidden)]
 pub mod verdict;
 
 pub use agreement::{Agreement, Opening, SapError};
@@ -50,9 +83,13 @@ pub use error::Refusal;
 pub use hash::Sha2;
 pub use hash::{Digest, Sha256};
 pub use ids::{AccountId, AgreementId, Balance, BlockIndex, Cycle, DealId, Party, PerParty, PieceIndex};
-pub use payout::{pay_promises, Faults, Payouts};
+#[doc(hidden)]
+pub use payout::pay_promises;
+pub use payout::{Faults, Payouts};
 pub use schedule::{Millis, Schedule, Timestamp, Window};
 pub use seal::{Purpose, SealingKey, TAG_LEN};
 pub use statement::{AuditStatement, FileStatement, GoAhead, PromiseStatement, Statement};
-pub use terms::{Delivery, Judge, Rates, Shape, Terms, Windows};
-pub use terms::{MAX_CYCLES, MAX_PAYLOAD, MAX_PIECES, MAX_RESPONSE_BYTES, MAX_WINDOW};
+pub use terms::{
+    Delivery, Judge, Rates, Shape, Terms, Windows, MAX_CYCLES, MAX_PAYLOAD, MAX_PIECES, MAX_RESPONSE_BYTES,
+    MAX_WINDOW,
+};

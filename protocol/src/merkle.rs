@@ -4,8 +4,10 @@ use crate::{Digest, Sha256};
 use alloc::vec::Vec;
 
 /// The first byte hashed for a leaf.
+#[doc(hidden)]
 pub const LEAF_PREFIX: u8 = 0;
 /// The first byte hashed for an inner node. It differs from a leaf's, so neither passes for the other.
+#[doc(hidden)]
 pub const NODE_PREFIX: u8 = 1;
 
 /// The hash of the leaf at `index`.
@@ -19,6 +21,7 @@ pub fn node<H: Sha256>(left: &Digest, right: &Digest) -> Digest {
 }
 
 /// The siblings on the way up from a leaf, as `(height, position)`. A last node with no sibling moves up as it is.
+#[doc(hidden)]
 pub fn siblings(index: u64, leaves: u64) -> impl Iterator<Item = (u32, u64)> {
     let last = leaves.saturating_sub(1);
     let height = u64::BITS.saturating_sub(last.leading_zeros());

@@ -38,6 +38,7 @@ impl Faults {
     pub const NONE: Faults = Faults { client: 0, server: 0, client_frivolous: 0, server_frivolous: 0 };
 
     /// Counts one more fault of `party`.
+    #[doc(hidden)]
     pub fn add(&mut self, party: Party) {
         let count = if party == Party::Client { &mut self.client } else { &mut self.server };
         *count = count.saturating_add(1);

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 /// The bytes of a stored block: 1,024 encrypted, and their tag.
 pub const BLOCK_LEN: usize = 1040;
 /// Every path is padded to this many hashes, so that it does not betray the file's size.
-pub const PATH_SLOTS: usize = 32;
+const PATH_SLOTS: usize = 32;
 /// The most blocks in a stored file.
 pub const MAX_BLOCKS: u64 = 1 << PATH_SLOTS;
 /// The bytes of a piece before sealing: a block and its padded path.
@@ -75,7 +75,7 @@ pub fn unseal_query(file: &FileStatement, cycle: Cycle, query: &[u8]) -> Option<
     file.key.unseal(Purpose::Query(cycle), query)?.try_into().ok()
 }
 
-/// One cycle with a valid query and a posted root.
+/// One cycle with a valid query and a posted root. It has no `Debug`, as its seed is a secret.
 pub struct Audit<'a> {
     /// The file, as both parties agreed on it.
     pub file: &'a FileStatement,

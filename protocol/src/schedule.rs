@@ -31,6 +31,7 @@ impl Window {
 
 /// The windows of a deal. Valid terms never come near the limits at which its arithmetic saturates.
 #[derive(Clone, Copy)]
+#[cfg_attr(feature = "std", derive(Debug))]
 pub struct Schedule<'a> {
     terms: &'a Terms,
     start: Timestamp,

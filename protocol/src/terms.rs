@@ -118,6 +118,7 @@ impl Rates {
     }
 
     /// Each amount combined with its counterpart in `other`.
+    #[doc(hidden)]
     pub fn zip_with(self, other: Rates, combine: fn(Balance, Balance) -> Balance) -> Rates {
         Rates {
             price: combine(self.price, other.price),
@@ -139,8 +140,7 @@ impl Shape {
         u64::from(self.pieces).saturating_mul(self.piece_len.into())
     }
 
-    /// Whether it is within the limits.
-    pub fn is_valid(&self) -> bool {
+    fn is_valid(&self) -> bool {
         let fits = |len: u32| len as usize > TAG_LEN && len <= MAX_PAYLOAD;
         fits(self.query_len)
             && fits(self.piece_len)

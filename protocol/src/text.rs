@@ -22,6 +22,7 @@ impl fmt::Display for ParseIdError {
 impl std::error::Error for ParseIdError {}
 
 /// Reads hexadecimal in either letter case, with or without `0x` and surrounding spaces.
+#[doc(hidden)]
 pub fn parse_hex(text: &str) -> Option<Vec<u8>> {
     let text = text.trim();
     hex::decode(text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text)).ok()
@@ -129,6 +130,7 @@ impl fmt::Display for Party {
 }
 
 /// For `#[serde(with)]`: an amount as a decimal string, which no JSON reader rounds.
+#[doc(hidden)]
 pub mod decimal {
     use crate::Balance;
     use serde::{de::Error, Deserialize, Deserializer, Serializer};
@@ -148,6 +150,7 @@ pub mod decimal {
 }
 
 /// For `#[serde(with)]`: bytes in hexadecimal. Errors never repeat the text, which may be a secret.
+#[doc(hidden)]
 pub mod bytes {
     use serde::{de::Error, Deserialize, Deserializer, Serializer};
 
