@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use rcsp_agent::{
     client::{self, Order, Policy},
     deal::Ending,
-    local::{Home, Settings},
+    local::Home,
     net::{Https, Listener},
     reconcile,
     server::{Business, Store},
@@ -49,15 +49,14 @@ async fn deal(server_loses_the_text: bool) -> Result<(Vec<String>, Ending)> {
         answer: HOUR,
         report: HOUR,
     };
-    let tier = Tier { up_to: 1 << 20, rates: Rates { price: UNIT, penalty: 2 * UNIT, ..Rates::default() } };
+    let tier = Tier::new(1 << 20, Rates { price: UNIT, penalty: 2 * UNIT, ..Rates::default() });
     let mut list = PriceList::new(Lookup::NAME, Lookup::SHAPE, windows, vec![tier]);
     list.arbiters.push(judge.clone());
     let store = Store::folder(folder.path().join("texts"), bob.signer.account());
     store.create().await?;
     let server = Server::open(bob, Business::new(&shop.local_address()?.to_string(), list), store)?;
 
-    let client =
-        Client::open(alice.clone(), Policy::new(contracts.chain().properties(), &Settings::default())?)?;
+    let client = Client::open(alice.clone(), Policy::for_chain(contracts.chain().properties()))?;
     let mut order = Order::new(server.address().clone(), CYCLES);
     (order.service, order.arbiter) = (Lookup::NAME.into(), Some(judge));
     let text = folder.path().join("squares.txt");

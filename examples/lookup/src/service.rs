@@ -53,7 +53,7 @@ fn asked(context: &Context, query: &[u8]) -> Option<u32> {
 }
 
 impl Service for Lookup {
-    fn name(&self) -> &'static str {
+    fn name(&self) -> &str {
         Lookup::NAME
     }
 
@@ -66,17 +66,16 @@ impl Service for Lookup {
     }
 
     fn size(&self, context: &Context) -> Option<Size> {
-        let bytes = metadata(context).filter(|_| context.shape == Lookup::SHAPE)?.bytes.into();
-        Some(Size { billed: bytes, stored: bytes })
+        Some(Size::new(metadata(context).filter(|_| context.shape == Lookup::SHAPE)?.bytes.into()))
     }
 
     fn check_setup(&self, context: &Context, data: &Data) -> Result<bool> {
         Ok(describe(&data.read_all()?).is_some_and(|metadata| metadata == context.metadata))
     }
 
-    fn query(&self, context: &Context, _: Cycle, [a, b, c, d, ..]: [u8; 32]) -> Vec<u8> {
+    fn query(&self, context: &Context, _: Cycle, [a, b, c, d, ..]: [u8; 32]) -> Result<Vec<u8>> {
         let lines = metadata(context).map_or(1, |metadata| metadata.lines.max(1));
-        (u32::from_le_bytes([a, b, c, d]) % lines).encode()
+        Ok((u32::from_le_bytes([a, b, c, d]) % lines).encode())
     }
 
     fn check_query(&self, context: &Context, query: &[u8]) -> bool {

@@ -8,31 +8,81 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why an agent's operation failed. No message holds a secret, or a control character from a peer.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Error {
+    /// The chain failed, or a contract refused.
     #[error(transparent)]
     Chain(#[from] rcsp_chain::Error),
+    /// A file could not be stored, proved or restored.
     #[error(transparent)]
     File(#[from] rcsp_por::Error),
+    /// A local file or folder could not be used.
     #[error("{}: {cause}", .path.display())]
-    Io { path: PathBuf, cause: std::io::Error },
+    #[non_exhaustive]
+    Io {
+        /// Which.
+        path: PathBuf,
+        /// What the system said.
+        cause: std::io::Error,
+    },
+    /// The home's database failed.
     #[error("the database failed: {reason}")]
-    Database { reason: String, disk_full: bool },
+    #[non_exhaustive]
+    Database {
+        /// How.
+        reason: String,
+        /// Whether a full disk may be the cause.
+        disk_full: bool,
+    },
     /// The server's segments cannot be reached for now. Nothing is taken to be lost.
     #[error("the storage is not available: {0}")]
     StorageUnavailable(String),
+    /// A newer release wrote this, and it is left as it is.
     #[error("{what} has format version {found}, and this rcsp reads up to version {known}; upgrade rcsp")]
-    NewerFormat { what: String, found: u64, known: u64 },
+    #[non_exhaustive]
+    NewerFormat {
+        /// The file.
+        what: String,
+        /// Its version.
+        found: u64,
+        /// The newest that this release reads.
+        known: u64,
+    },
+    /// A peer gave no usable answer in time.
     #[error("cannot reach {peer}: {reason}")]
-    Unreachable { peer: String, reason: String },
+    #[non_exhaustive]
+    Unreachable {
+        /// Its `HOST:PORT`.
+        peer: String,
+        /// What happened instead.
+        reason: String,
+    },
+    /// A peer answered with a refusal.
     #[error("{peer} refused: {reason}")]
-    PeerRefused { peer: String, status: u16, reason: String },
+    #[non_exhaustive]
+    PeerRefused {
+        /// Its `HOST:PORT`.
+        peer: String,
+        /// The HTTP status.
+        status: u16,
+        /// Its own words.
+        reason: String,
+    },
+    /// What answers at an address is not its account's, or is on another chain or deployment.
     #[error("{peer} is not to be trusted, and was sent no secret: {reason}")]
-    Untrusted { peer: String, reason: String },
+    #[non_exhaustive]
+    Untrusted {
+        /// Its `HOST:PORT`.
+        peer: String,
+        /// The check that it failed.
+        reason: String,
+    },
+    /// The order does not fit the server's price list, or the list does not fit the client's policy.
     #[error("the server's terms will not do: {0}")]
     Unacceptable(String),
+    /// The account cannot pay. The message gives the sum.
     #[error("{0}")]
     InsufficientFunds(String),
+    /// A deal was begun, but has not started. The message says what becomes of the deposit.
     #[error("the deal did not start: {0}")]
     NotStarted(String),
     /// The node shows less than this home has seen. Nothing local is changed.
@@ -55,6 +105,7 @@ impl Error {
     }
 }
 
+#[doc(hidden)]
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Error {
         use rusqlite::ErrorCode::{DiskFull, SystemIoFailure};

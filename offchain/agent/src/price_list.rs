@@ -9,11 +9,19 @@ const MAX_ENTRIES: usize = 64;
 
 /// The rates for inputs up to a size.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Tier {
     /// The largest input, in bytes.
     pub up_to: u64,
     /// The secret rates of a deal in this tier.
     pub rates: Rates,
+}
+
+impl Tier {
+    /// These rates, for inputs of up to `up_to` bytes.
+    pub fn new(up_to: u64, rates: Rates) -> Tier {
+        Tier { up_to, rates }
+    }
 }
 
 /// What a server offers. Whatever becomes public in a deal has one value for all tiers, so no deal betrays its tier.

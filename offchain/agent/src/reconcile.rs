@@ -32,6 +32,7 @@ pub enum Next {
     /// At this time of the chain.
     At(Timestamp),
     /// When somebody else has acted.
+    #[non_exhaustive]
     Watch {
         /// The block that was looked at.
         block: u32,
@@ -65,6 +66,7 @@ impl Next {
     }
 
     /// Waits for it.
+    #[doc(hidden)]
     pub async fn arrive(self, chain: &dyn Chain) {
         let deadline = async {
             match self.time() {
@@ -86,24 +88,28 @@ impl Next {
     }
 }
 
-/// A client, a server or an arbiter.
+/// A client, a server or an arbiter. Only this crate implements it.
 #[async_trait]
 pub trait Agent: Send + Sync {
     /// Its chain.
+    #[doc(hidden)]
     fn chain(&self) -> &dyn Chain;
 
     /// The deals in which it may still have to act.
     fn live_deals(&self) -> Result<Vec<DealId>>;
 
     /// Does the next thing that the deal needs. It may be dropped at any point, and repeated after any failure.
+    #[doc(hidden)]
     async fn step(&self, id: DealId) -> Result<Next>;
 
     /// Warns about whatever threatens its deals as a whole.
+    #[doc(hidden)]
     async fn survey(&self) -> Result<()> {
         Ok(())
     }
 
     /// The deals that a peer's request has changed.
+    #[doc(hidden)]
     fn news(&self) -> Option<broadcast::Receiver<DealId>> {
         None
     }
@@ -205,6 +211,7 @@ async fn supervise(agent: Arc<dyn Agent>) {
 }
 
 /// Lets agents of one process take turns until none has anything to do, and returns when one next needs the clock.
+#[doc(hidden)]
 pub async fn take_turns(agents: &[&dyn Agent]) -> Result<Option<Timestamp>> {
     loop {
         let mut nexts = Vec::new();
@@ -219,6 +226,7 @@ pub async fn take_turns(agents: &[&dyn Agent]) -> Result<Option<Timestamp>> {
 }
 
 /// Lets agents of one process see all their deals through, moving a development chain's clock as they need it.
+/// It is for tests, and stops at the first failure.
 pub async fn together(agents: &[&dyn Agent]) -> Result<()> {
     while let (Some(time), Some(agent)) = (take_turns(agents).await?, agents.first()) {
         agent.chain().wait_until(time).await;

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Case {
+pub(super) struct Case {
     pub seen_in_block: u32,
     /// Each side's first complaint about a cycle is the one that counts.
     pub rulings: BTreeMap<Cycle, PerParty<Option<Ruling>>>,

@@ -4,11 +4,11 @@ use super::{Arbiter, Case, Inner};
 use crate::{
     blocking::offload,
     human,
-    local::db::Blob,
+    local::Blob,
     net::{
         limits,
         reply::{greeting_route, Reject, Reply},
-        wire::{self, Plea, SignedPlea},
+        wire::{self, Greeting, Plea, SignedPlea},
         Host, Routes,
     },
     service::sealed::{Response, Sealed},
@@ -32,7 +32,10 @@ const ALL_CYCLES: Cycle = Cycle(0);
 
 impl Host for Arbiter {
     fn routes(&self, certificate: Digest) -> Routes {
-        let greeting = greeting_route(&self.0.env, certificate, None, self.0.env.services.names());
+        let env = &self.0.env;
+        let greeting =
+            Greeting { venue: env.venue(), certificate, price_list: None, judges: env.services.names() };
+        let greeting = greeting_route(&greeting, &env.signer);
         Routes(Router::new().route(wire::PLEAS, post(hear)).with_state(self.0.clone()).merge(greeting))
     }
 }

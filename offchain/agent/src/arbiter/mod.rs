@@ -5,23 +5,21 @@ mod hearing;
 
 use crate::{
     deal::side::Sight,
-    local::db::{Blob, Db},
-    net::{
-        limits,
-        reply::{Budget, ChainLookups},
-    },
+    local::{db::Db, Blob},
+    net::{budget::Budget, limits, reply::ChainLookups},
     reconcile::{Agent, Next},
     Environment, Result,
 };
 use async_trait::async_trait;
-pub(crate) use case::Case;
-use case::Step;
+use case::{Case, Step};
 use rcsp_chain::Chain;
 use rcsp_protocol::DealId;
 use std::sync::Arc;
 use tokio::sync::broadcast;
 
 /// An arbiter, with all the cases of its home. Clones are the same arbiter.
+///
+/// To run one, both [serve](crate::net::Listener::serve) it and [reconcile](crate::reconcile::forever) it.
 #[derive(Clone)]
 pub struct Arbiter(Arc<Inner>);
 
@@ -32,6 +30,8 @@ struct Inner {
     chain_lookups: ChainLookups,
     news: broadcast::Sender<DealId>,
 }
+
+debug_without_fields!(Arbiter);
 
 impl Arbiter {
     /// Opens the arbiter of a home.

@@ -5,7 +5,7 @@ use crate::{
     blocking::offload,
     deal::responses::Responses,
     human,
-    local::db::Blob,
+    local::Blob,
     service::sealed::{Response, Sealed},
     Result,
 };

@@ -1,12 +1,12 @@
 //! The client's next step in one deal. No I/O, and no clock but the chain's.
 
 use super::record::{Audit, Handover, Record};
-use crate::{deal::EndStep, reconcile::Next};
+use crate::{
+    deal::{dispute::CYCLES_AT_ONCE, EndStep},
+    reconcile::Next,
+};
 use rcsp_chain::DealView;
 use rcsp_protocol::{board::Dispute, Cycle, Delivery, Judge, Millis, Party, Phase, Terms, Timestamp};
-
-/// The most cycles in one step, so that a backlog never keeps the client from looking at the clock.
-const CYCLES_AT_ONCE: usize = 64;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Step {

@@ -2,56 +2,20 @@
 
 use super::{Audit, Client, Record};
 use crate::{
-    deal::patience::{half_of_the_rest, within},
-    local::db::Blob,
-    net::wire::Plea,
-    service::sealed::Response,
-    Address, Error, Result,
+    deal::dispute::named, local::Blob, net::wire::Plea, service::sealed::Response, Address, Error, Result,
 };
-use rcsp_chain::{Call, DealView};
-use rcsp_protocol::{Cycle, DealId, Judge};
+use rcsp_chain::DealView;
+use rcsp_protocol::Cycle;
 use std::time::Duration;
 
 /// Settlement does not wait longer than this for what an arbiter has relayed.
 const COLLECTING_TIME: Duration = Duration::from_secs(60);
 
-fn arbiter_of(record: &Record) -> Result<&Address> {
-    record.receipt.placement()?.arbiter.as_ref().ok_or_else(|| Error::invalid("the receipt names no arbiter"))
+fn arbiter_of(record: &Record) -> Option<&Address> {
+    record.receipt.deal.as_ref()?.arbiter.as_ref()
 }
 
 impl Client {
-    fn mark_disputed(&self, id: DealId, cycles: &[Cycle]) -> Result<()> {
-        self.side.db.update(id, |record| record.disputed.extend(cycles))
-    }
-
-    /// Brings each cycle before the deal's judge: as a `call` to the contract, or as a `plea` to the arbiter.
-    async fn bring(
-        &self,
-        view: &DealView,
-        record: &Record,
-        cycles: &[Cycle],
-        call: impl Fn(Cycle) -> Result<Call> + Sync,
-        plea: impl Fn(Cycle) -> Result<Plea> + Sync,
-    ) -> Result<()> {
-        let deadline = view.deal.schedule().complaint().end;
-        self.side.open_promises_first(view, &record.track).await;
-        if view.deal.terms.judge == Judge::Contract {
-            let calls = cycles.iter().map(|&cycle| call(cycle)).collect::<Result<Vec<_>>>()?;
-            self.side.send(view.id, &calls, Some(deadline)).await?;
-            return self.mark_disputed(view.id, cycles);
-        }
-        let address = arbiter_of(record)?;
-        within(half_of_the_rest(view.head.time, deadline), address, async {
-            let arbiter = self.side.env.greet(address).await?;
-            for &cycle in cycles {
-                arbiter.plead(view.id, &self.side.sign(view.id, plea(cycle)?)).await?;
-                self.mark_disputed(view.id, &[cycle])?;
-            }
-            Ok(())
-        })
-        .await
-    }
-
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
         let (id, audit, key) = (view.id, record.audit_opening(), &record.receipt.verification_key);
         let evidence =
@@ -73,7 +37,7 @@ impl Client {
                 response: evidence(cycle)?,
             })
         };
-        self.bring(view, record, cycles, call, plea).await?;
+        self.side.bring(view, record, arbiter_of(record), cycles, call, plea).await?;
         tracing::info!("complained about {} cycle(s)", cycles.len());
         Ok(())
     }
@@ -83,7 +47,7 @@ impl Client {
             (record.audit_opening(), &record.receipt.verification_key, view.deal.terms.demand_fee);
         let call = |cycle| Ok(self.side.env.contracts.demand(view.id, cycle, &audit).paying(fee));
         let plea = |cycle| Ok(Plea::Demand { cycle, audit: audit.clone(), verification_key: key.clone() });
-        self.bring(view, record, cycles, call, plea).await?;
+        self.side.bring(view, record, arbiter_of(record), cycles, call, plea).await?;
         tracing::warn!("demanded the pieces of {} cycle(s) that the server never delivered", cycles.len());
         Ok(())
     }
@@ -97,7 +61,8 @@ impl Client {
     ) -> Result<()> {
         let collect = async {
             let env = &self.side.env;
-            let (arbiter, sealed) = (env.greet(arbiter_of(record)?).await?, record.sealed(&env.services)?);
+            let (arbiter, sealed) =
+                (env.greet(named(arbiter_of(record))?).await?, record.sealed(&env.services)?);
             for &cycle in cycles {
                 // The server may have cleared its root by now, but a response verifies without it.
                 let Some(query) = sealed.valid_query(view, cycle) else { continue };

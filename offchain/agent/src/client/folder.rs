@@ -4,9 +4,9 @@ use crate::{
     local::{
         files,
         secret::{random, Secret},
-        Receipt,
+        Contents, Receipt,
     },
-    service::{Progress, Setup},
+    service::Progress,
     Result,
 };
 use rcsp_por::{FileInfo, FileKey, Folder, Layout, Restored};
@@ -18,11 +18,10 @@ pub fn encode(source: &Path, out: &Path, receipt: &Path, progress: Progress) -> 
     files::ensure_creatable(receipt)?;
     let secret = Secret::random();
     let info = rcsp_por::encode(source, &FileKey::new(secret.service_seed()), out, &*progress)?;
-    let setup =
-        Setup::streaming(FileStatement::metadata(&info.root, info.blocks), Vec::new(), info.len, |_| {
-            Ok(Vec::new())
-        });
-    Receipt::new(secret, source, FileStatement::SERVICE, &setup, None).save(receipt)?;
+    let metadata = &FileStatement::metadata(&info.root, info.blocks);
+    let contents =
+        Contents { service: FileStatement::SERVICE, bytes: info.len, metadata, verification_key: &[] };
+    Receipt::new(secret, source, contents, None).save(receipt)?;
     Ok(info)
 }
 

@@ -3,6 +3,7 @@
 mod audit;
 mod decide;
 mod dispute;
+#[doc(hidden)]
 pub mod folder;
 mod get;
 mod handover;
@@ -24,7 +25,7 @@ use crate::{
         promise::Disclosure,
         side::{Side, Sight},
     },
-    local::db::Blob,
+    local::Blob,
     reconcile::{Agent, Next},
     Environment, Result,
 };
@@ -44,6 +45,8 @@ pub struct Client {
     renewing: tokio::sync::Mutex<()>,
 }
 
+debug_without_fields!(Client);
+
 impl Client {
     /// Opens the client of a home.
     pub fn open(env: Environment, policy: Policy) -> Result<Client> {
@@ -62,6 +65,7 @@ impl Client {
     }
 
     /// Promises `amount` out of the client's share, and writes the receiver's note to the new file `note`.
+    #[doc(hidden)]
     pub async fn promise(
         &self,
         id: DealId,

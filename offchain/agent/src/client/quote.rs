@@ -94,20 +94,30 @@ pub struct Quote {
 }
 
 impl Policy {
+    /// The defaults for this chain.
+    pub fn for_chain(chain: &Properties) -> Policy {
+        Policy {
+            min_challenges: CHALLENGES,
+            min_window: if chain.development { MIN_WINDOW_IN_DEVELOPMENT } else { MIN_WINDOW },
+            max_window: MAX_WINDOW,
+            max_demand_fee: chain.token.unit(),
+            allow_zero_penalty: false,
+        }
+    }
+
     /// The defaults for this chain, with whatever `settings` say instead.
+    #[doc(hidden)]
     pub fn new(chain: &Properties, settings: &Settings) -> Result<Policy> {
+        let default = Policy::for_chain(chain);
         let duration =
             |text: &Option<String>, default| text.as_deref().map_or(Ok(default), human::parse_duration);
         let demand_fee =
             settings.max_demand_fee.as_deref().map(|text| chain.token.parse(text)).transpose()?;
         Ok(Policy {
-            min_challenges: settings.min_challenges.unwrap_or(CHALLENGES),
-            min_window: duration(
-                &settings.min_window,
-                if chain.development { MIN_WINDOW_IN_DEVELOPMENT } else { MIN_WINDOW },
-            )?,
-            max_window: duration(&settings.max_window, MAX_WINDOW)?,
-            max_demand_fee: demand_fee.unwrap_or(chain.token.unit()),
+            min_challenges: settings.min_challenges.unwrap_or(default.min_challenges),
+            min_window: duration(&settings.min_window, default.min_window)?,
+            max_window: duration(&settings.max_window, default.max_window)?,
+            max_demand_fee: demand_fee.unwrap_or(default.max_demand_fee),
             allow_zero_penalty: settings.allow_zero_penalty,
         })
     }

@@ -28,6 +28,7 @@ pub enum Audit {
     /// The response verifies.
     Passed,
     /// The response does not verify.
+    #[non_exhaustive]
     Failed {
         /// The first piece that fails by itself, where the service can tell.
         piece: Option<PieceIndex>,
@@ -101,6 +102,10 @@ impl Tracked for Record {
 
     fn track_mut(&mut self) -> &mut Track {
         &mut self.track
+    }
+
+    fn disputed_mut(&mut self) -> &mut BTreeSet<Cycle> {
+        &mut self.disputed
     }
 
     fn ensure_venue(&self, venue: Venue) -> Result<()> {

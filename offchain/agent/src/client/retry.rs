@@ -1,10 +1,21 @@
 //! Patience for the commands that a person waits for.
 
-use crate::Result;
+use crate::{Error, Result};
 use std::{future::Future, time::Duration};
 
 /// The pauses between tries: about a minute in all.
 const PAUSES: [u64; 9] = [250, 500, 1000, 2000, 4000, 8000, 15_000, 15_000, 15_000];
+
+/// Whether the same operation may well succeed a little later.
+fn is_passing(error: &Error) -> bool {
+    use rcsp_chain::Error::{Failed, Unavailable, Unconfirmed};
+    matches!(
+        error,
+        Error::Chain(Failed(_) | Unavailable(_) | Unconfirmed(_))
+            | Error::Unreachable { .. }
+            | Error::PeerRefused { status: 408 | 425 | 429 | 502..=504, .. }
+    )
+}
 
 /// Repeats `attempt` through passing failures. It starts afresh whenever `advance` has changed.
 pub(super) async fn patiently<T, F: Future<Output = Result<T>>>(
@@ -14,7 +25,7 @@ pub(super) async fn patiently<T, F: Future<Output = Result<T>>>(
     let (mut failures, mut reached) = (0, advance());
     loop {
         let error = match attempt().await {
-            Err(error) if error.is_passing() => error,
+            Err(error) if is_passing(&error) => error,
             done => return done,
         };
         if std::mem::replace(&mut reached, advance()) != reached {

@@ -1,13 +1,16 @@
 //! Starting a deal, or resuming one whose start was cut short. Running it again never pays twice.
 
-use super::{record::Handover, retry::patiently, Client, Order, Quote, Record};
+use super::{quote::Offer, record::Handover, retry::patiently, Client, Order, Quote, Record};
 use crate::{
     blocking::offload,
     deal::{side::Sight, track::Track},
     human,
-    local::{secret::Secret, DaemonLock, Placement, Receipt},
+    local::{secret::Secret, Contents, DaemonLock, Placement, Receipt},
     reconcile::follow,
-    service::{sealed::binding, Input, Progress, Setup, Size},
+    service::{
+        sealed::{binding, Sealed},
+        Input, Progress, Setup, Size,
+    },
     Error, Result,
 };
 use rcsp_protocol::{DealId, Phase, Sha2, Sha256, Status};
@@ -28,6 +31,8 @@ pub struct Draft {
     /// Keeps a second `store` of the same file from paying for it too.
     pub(super) _lock: Option<DaemonLock>,
 }
+
+debug_without_fields!(Draft);
 
 impl Draft {
     /// The deal.
@@ -84,7 +89,9 @@ impl Client {
             server,
             arbiter,
         };
-        let receipt = Receipt::new(secret, source, &order.service, &setup, Some(placement));
+        let Setup { metadata, verification_key, input_len: bytes, .. } = &setup;
+        let contents = Contents { service: &order.service, bytes: *bytes, metadata, verification_key };
+        let receipt = Receipt::new(secret, source, contents, Some(placement));
         let draft = self.draft(offer, receipt, 0).await?;
         Ok(Draft {
             record: Record { source: Some(name), ..draft.record },
@@ -94,19 +101,9 @@ impl Client {
         })
     }
 
-    pub(super) async fn draft(
-        &self,
-        offer: super::quote::Offer,
-        receipt: Receipt,
-        generation: u32,
-    ) -> Result<Draft> {
+    pub(super) async fn draft(&self, offer: Offer, receipt: Receipt, generation: u32) -> Result<Draft> {
         let env = &self.side.env;
-        let size = crate::service::sealed::Sealed::new(
-            &env.services,
-            &offer.terms,
-            &receipt.audit_opening(generation),
-        )?
-        .size()?;
+        let size = Sealed::new(&env.services, &offer.terms, &receipt.audit_opening(generation))?.size()?;
         let quote = offer.quote(&env.contracts, &self.policy, size).await?;
         self.side.ensure_affordable(&quote.terms, 0, None).await?;
         let (id, track) = (receipt.deal_id(generation)?, Track::new(quote.terms.clone(), quote.rates, 0));
@@ -133,7 +130,8 @@ impl Client {
         let binding = binding(env.signer.account(), order.server.account(), &secret.deal(0).sealing_key());
         let key = service.generate_key(secret.service_seed());
         offload(move || service.setup(&Input { path: &path, key, binding, scratch: &scratch, progress }))
-            .await
+            .await?
+            .checked()
     }
 
     /// The running deal, if any, that an earlier call began for this order and these contents.

@@ -55,13 +55,6 @@ impl<R: Tracked> Side<R> {
         sent.map(|()| Next::Again)
     }
 
-    /// Opens them ahead of a dispute that may take the whole window. A failure does not hold the dispute up.
-    pub async fn open_promises_first(&self, view: &DealView, track: &Track) {
-        if let Err(error) = self.open_promises(view, track).await {
-            tracing::warn!("could not open a promise yet: {error}");
-        }
-    }
-
     /// Opens this party's promises, for receivers that are not online in the complaint window. True if it sent any.
     pub async fn open_promises(&self, view: &DealView, track: &Track) -> Result<bool> {
         let (id, contracts) = (view.id, &self.env.contracts);

@@ -195,15 +195,17 @@ impl<R: Tracked> Side<R> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{demo, price_list::Choice};
-    use rcsp_protocol::AccountId;
+    use crate::service::Storage;
+    use rcsp_protocol::{AccountId, Rates, Windows};
 
     #[test]
     fn only_a_server_before_the_contract_holds_back_77_batches_for_every_cycle() {
         let [client, server, arbiter] = [1, 2, 3].map(|byte| AccountId([byte; 32]));
-        let choice =
-            Choice { client, server, judge: Judge::Contract, delivery: Delivery::Direct, cycles: 10 };
-        let terms = demo::world::price_list(&demo::Plan::default(), 100).terms(choice).unwrap();
+        let (judge, delivery, shape) = (Judge::Contract, Delivery::Direct, Storage::SHAPE);
+        let windows = Windows { accept: 1, query: 1, proof: 1, quiet: 0, complaint: 1, answer: 1, report: 1 };
+        let maxima = Rates::default();
+        let terms =
+            Terms { client, server, judge, delivery, cycles: 10, windows, maxima, demand_fee: 0, shape };
         let prices = Prices { small_call: 1, publish: 2, answer: 3, item: 0, byte: 0 };
         assert_eq!(Party::BOTH.map(|party| prices.answers(&terms, party)), [0, 10 * 77 * 3]);
         assert_eq!(prices.answers(&Terms { judge: Judge::Arbiter(arbiter), ..terms }, Party::Server), 0);

@@ -15,7 +15,7 @@ const MAX_STATEMENT_BYTES: u64 = 128 << 20;
 /// What opens an agreement, together with the statement. The proposer sends both to the counterparty.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Ticket {
+pub(crate) struct Ticket {
     proposer: AccountId,
     counterparty: AccountId,
     #[serde(with = "text::bytes")]

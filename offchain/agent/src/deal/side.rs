@@ -8,7 +8,8 @@ use crate::{
     Environment, Error, Result,
 };
 use rcsp_chain::{Call, Contracts, Costs, DealView, Head};
-use rcsp_protocol::{Balance, DealId, Party, Timestamp};
+use rcsp_protocol::{Balance, Cycle, DealId, Party, Timestamp};
+use std::collections::BTreeSet;
 
 /// A client's or a server's record.
 pub(crate) trait Tracked: Record {
@@ -16,6 +17,8 @@ pub(crate) trait Tracked: Record {
 
     fn track(&self) -> &Track;
     fn track_mut(&mut self) -> &mut Track;
+    /// The cycles whose dispute needs nothing more from this party.
+    fn disputed_mut(&mut self) -> &mut BTreeSet<Cycle>;
 
     /// Refuses a chain or a deployment that the record knows not to be the deal's.
     fn ensure_venue(&self, _: Venue) -> Result<()> {

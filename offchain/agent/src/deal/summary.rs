@@ -8,7 +8,7 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Deadline {
-    /// What is due.
+    /// What is due, in words for a person.
     pub what: String,
     /// When its window opens.
     pub from: Timestamp,
@@ -41,7 +41,8 @@ pub struct Summary {
     pub ends_at: Option<Timestamp>,
     /// How it ended.
     pub ending: Option<Ending>,
-    /// The transaction fees that this party has paid.
+    /// The transaction fees that this party has paid, as far as its agent saw the transactions become final. One that
+    /// landed after the agent had stopped, or had given it up, is not counted here or in the storage deposit.
     #[serde(with = "text::decimal")]
     pub fees: Balance,
     /// The storage deposits that it has paid and not got back.

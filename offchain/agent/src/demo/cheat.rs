@@ -162,7 +162,7 @@ fn fate(sent: Result<()>) -> Result<String> {
 pub(super) struct FalseMetadata(pub Arc<dyn Service>);
 
 impl Service for FalseMetadata {
-    fn name(&self) -> &'static str {
+    fn name(&self) -> &str {
         self.0.name()
     }
 
@@ -182,7 +182,7 @@ impl Service for FalseMetadata {
         self.0.check_setup(context, data)
     }
 
-    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Vec<u8> {
+    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
         self.0.query(context, cycle, randomness)
     }
 

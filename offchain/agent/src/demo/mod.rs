@@ -4,6 +4,7 @@
 
 mod cheat;
 pub mod decoders;
+mod log;
 mod report;
 mod story;
 pub mod world;

@@ -2,6 +2,7 @@
 
 use super::{
     cheat::FalseMetadata,
+    log::Log,
     world::{accounts, price_list, World},
     Cheat, Kind, Plan, Report, Transaction,
 };
@@ -21,7 +22,7 @@ use rcsp_protocol::{
 use std::{
     io::Read,
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, PoisonError},
+    sync::Arc,
 };
 
 /// The size of the file that is made when none is given.
@@ -59,33 +60,6 @@ pub enum Event<'a> {
         verdicts: Vec<(Cycle, Dispute)>,
         public: &'a [Transaction],
     },
-}
-
-#[derive(Clone, Default)]
-struct Log(Arc<Mutex<Vec<Transaction>>>);
-
-impl Log {
-    fn between(&self, start: Timestamp, end: Timestamp) -> Vec<Transaction> {
-        let all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        all.iter().filter(|sent| (start..end).contains(&sent.time)).cloned().collect()
-    }
-
-    fn watching(&self, contracts: &Contracts, from: &'static str) -> Contracts {
-        let log = self.clone();
-        contracts.clone().observed_by(move |_, call, outcome| {
-            log.0.lock().unwrap_or_else(PoisonError::into_inner).push(Transaction {
-                from,
-                call: call.name,
-                in_bubble: true,
-                input_bytes: call.input.len(),
-                event_bytes: outcome.event_bytes,
-                value: call.value,
-                ref_time: outcome.ref_time,
-                time: outcome.time,
-                fee: outcome.fee,
-            });
-        })
-    }
 }
 
 struct Story<'a> {

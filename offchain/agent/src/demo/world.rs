@@ -8,24 +8,22 @@ pub use link::Mishap;
 use super::{Kind, Plan};
 use crate::{
     client::{Order, Policy},
-    local::{secret::Secret, Home, Settings},
+    local::{secret::Secret, Home},
     net::{Host, LocalNetwork},
     reconcile::Agent,
     server::{Business, Store},
-    service::{no_progress, MatVec},
+    service::{no_progress, MatVec, Storage},
+    sync::lock,
     Address, Arbiter, Client, Environment, Error, PriceList, Result, Server, Tier,
 };
 use rand::{rngs::StdRng, seq::index::sample, SeedableRng};
 use rcsp_chain::{Call, Contracts, DealView, Signer};
-use rcsp_protocol::{
-    piece::{BLOCK_LEN, CHALLENGES},
-    Cycle, DealId, Delivery, Opening, Party, Rates, Shape, Windows,
-};
+use rcsp_protocol::{piece::BLOCK_LEN, Cycle, DealId, Delivery, Opening, Party, Rates, Shape, Windows};
 use std::{
     fs::File,
     os::unix::fs::FileExt,
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
 };
 use tempfile::TempDir;
 
@@ -39,7 +37,7 @@ pub fn accounts() -> Result<[Signer; 3]> {
 /// The price list of a demonstration, in a currency with this `unit`.
 pub fn price_list(plan: &Plan, unit: u128) -> PriceList {
     let (shape, sizes) = match plan.kind {
-        Kind::Storage => (Shape::for_file(CHALLENGES), [16 << 20, 1 << 30, 64 << 30]),
+        Kind::Storage => (Storage::SHAPE, [16 << 20, 1 << 30, 64 << 30]),
         Kind::MatVec => (MatVec::SHAPE, [1 << 20, 16 << 20, 256 << 20]),
     };
     let tier = |(up_to, (price, penalty)): (u64, (u128, u128))| Tier {
@@ -116,7 +114,7 @@ impl World {
         });
         let arbiter_address = Address::new(arbiter.signer.account(), "arbiter.invalid:1")?;
         list.arbiters.push(arbiter_address.clone());
-        let policy = Policy::new(client.contracts.chain().properties(), &Settings::default())?;
+        let policy = Policy::for_chain(client.contracts.chain().properties());
         let policy = Policy { min_challenges: list.shape.pieces, max_window: u64::MAX, ..policy };
         let store = Store::folder(folder.path().join("segments"), server.signer.account());
         store.create().await?;
@@ -171,7 +169,7 @@ impl World {
 
     /// From now on, each request meets with `meddler(host, path)`.
     pub fn meddle(&self, meddler: impl Fn(&str, &str) -> Mishap + Send + Sync + 'static) {
-        *self.links.meddler.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(meddler);
+        *lock(&self.links.meddler) = Arc::new(meddler);
     }
 
     /// The throw-away folder.
@@ -223,7 +221,7 @@ impl World {
 
     /// The sealed response that the server has stored.
     pub fn response(&self, id: DealId, cycle: Cycle) -> Result<Option<Vec<u8>>> {
-        self.server.0.side.db.blob(id, crate::local::db::Blob::Response, cycle)
+        self.server.0.side.db.blob(id, crate::local::Blob::Response, cycle)
     }
 
     /// The file of one of the server's segments.

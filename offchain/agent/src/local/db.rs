@@ -1,14 +1,14 @@
-//! An agent's durable state: one JSON record for each deal, and its large values beside it, in SQLite.
+//! An agent's durable state: one JSON record for each deal, in SQLite.
 
 use super::Home;
-use crate::{blocking::in_place, human, Error, Result};
-use rcsp_protocol::{Cycle, DealId};
+use crate::{blocking::in_place, human, sync::lock, Error, Result};
+use rcsp_protocol::DealId;
 use rusqlite::{params, Connection, OptionalExtension, TransactionBehavior::Immediate};
 use serde::{de::DeserializeOwned, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
     os::unix::fs::OpenOptionsExt,
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::Mutex,
     time::Duration,
 };
 
@@ -52,27 +52,6 @@ pub(crate) trait Record: Clone + Serialize + DeserializeOwned {
     fn is_live(&self) -> bool;
 }
 
-/// A large value of one cycle.
-#[derive(Clone, Copy)]
-pub(crate) enum Blob {
-    /// A sealed response.
-    Response,
-    /// What a client's service made of a valid response.
-    Output,
-    /// The client's demand before an arbiter.
-    Demand,
-}
-
-impl Blob {
-    fn name(self) -> &'static str {
-        match self {
-            Blob::Response => "response",
-            Blob::Output => "output",
-            Blob::Demand => "demand",
-        }
-    }
-}
-
 pub(crate) struct Db<R> {
     connection: Mutex<Connection>,
     /// Locked only while the connection is.
@@ -84,10 +63,6 @@ struct Live<R> {
     /// Changes whenever another connection has written.
     data_version: i64,
     records: BTreeMap<i64, (DealId, R)>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn data_version(connection: &Connection) -> Result<i64> {
@@ -193,7 +168,7 @@ impl<R: Record> Db<R> {
         home.path().join(R::ROLE.file()).exists().then(|| Self::open(home)).transpose()
     }
 
-    fn with<T>(&self, work: impl FnOnce(&mut Connection) -> Result<T>) -> Result<T> {
+    pub(super) fn with<T>(&self, work: impl FnOnce(&mut Connection) -> Result<T>) -> Result<T> {
         in_place(|| work(&mut lock(&self.connection)))
     }
 
@@ -268,44 +243,5 @@ impl<R: Record> Db<R> {
 
     pub fn update<T>(&self, id: DealId, change: impl FnOnce(&mut R) -> T) -> Result<T> {
         self.upsert(id, None, change)
-    }
-
-    pub fn blob(&self, id: DealId, kind: Blob, cycle: Cycle) -> Result<Option<Vec<u8>>> {
-        let sql = "SELECT bytes FROM blobs WHERE deal = ? AND kind = ? AND cycle = ?";
-        self.with(|db| {
-            Ok(db.query_row(sql, params![id.0, kind.name(), cycle.0], |row| row.get(0)).optional()?)
-        })
-    }
-
-    /// Up to `len` bytes of a value from `offset` on, and the length of all of it.
-    pub fn blob_part(
-        &self,
-        id: DealId,
-        kind: Blob,
-        cycle: Cycle,
-        offset: usize,
-        len: usize,
-    ) -> Result<Option<(Vec<u8>, usize)>> {
-        self.with(|db| {
-            let mut select =
-                db.prepare_cached("SELECT rowid FROM blobs WHERE deal = ? AND kind = ? AND cycle = ?")?;
-            let row = select.query_row(params![id.0, kind.name(), cycle.0], |row| row.get(0)).optional()?;
-            let Some(row) = row else { return Ok(None) };
-            let blob = db.blob_open("main", "blobs", "bytes", row, true)?;
-            let mut part = vec![0; len.min(blob.len().saturating_sub(offset))];
-            blob.read_at_exact(&mut part, offset.min(blob.len()))?;
-            Ok(Some((part, blob.len())))
-        })
-    }
-
-    /// Stores a value durably, unless there is one: a response that may have been committed to is never replaced.
-    pub fn keep_blob(&self, id: DealId, kind: Blob, cycle: Cycle, bytes: &[u8]) -> Result<()> {
-        let sql = "INSERT OR IGNORE INTO blobs VALUES (?, ?, ?, ?)";
-        self.with(|db| Ok(db.execute(sql, params![id.0, kind.name(), cycle.0, bytes]).map(drop)?))
-    }
-
-    pub fn drop_blobs(&self, id: DealId, kind: Blob) -> Result<()> {
-        let sql = "DELETE FROM blobs WHERE deal = ? AND kind = ?";
-        self.with(|db| Ok(db.execute(sql, params![id.0, kind.name()]).map(drop)?))
     }
 }

@@ -55,6 +55,7 @@ impl Home {
     }
 
     /// The deal that `text` names: a whole id, or the first digits of one that this home knows.
+    #[doc(hidden)]
     pub fn find_deal(&self, text: &str) -> Result<DealId> {
         if let Ok(id) = text.parse() {
             return Ok(id);

@@ -1,7 +1,7 @@
 //! The receipt: all that a client needs, beside its account key, to carry on from another machine.
 
 use super::{document::Document, secret::Secret};
-use crate::{service::Setup, Address, Error, Result};
+use crate::{Address, Error, Result};
 use rcsp_chain::Deployment;
 use rcsp_por::{FileInfo, FileKey};
 use rcsp_protocol::{
@@ -43,6 +43,14 @@ pub(crate) struct Placement {
     pub arbiter: Option<Address>,
 }
 
+/// What a service made of the input.
+pub(crate) struct Contents<'a> {
+    pub service: &'a str,
+    pub bytes: u64,
+    pub metadata: &'a [u8],
+    pub verification_key: &'a [u8],
+}
+
 impl Document for Receipt {
     const FORMAT: &'static str = "rcsp-receipt";
     const VERSION: u64 = 1;
@@ -52,16 +60,15 @@ impl Receipt {
     pub(crate) fn new(
         secret: Secret,
         source: &Path,
-        service: &str,
-        setup: &Setup,
+        Contents { service, bytes, metadata, verification_key }: Contents<'_>,
         deal: Option<Placement>,
     ) -> Receipt {
         let mut receipt = Receipt {
             name: source.file_name().unwrap_or_default().to_string_lossy().into_owned(),
-            bytes: setup.input_len,
+            bytes,
             service: service.into(),
-            metadata: setup.metadata.clone(),
-            verification_key: setup.verification_key.clone(),
+            metadata: metadata.into(),
+            verification_key: verification_key.into(),
             secret,
             check: [0; 8],
             deal,
@@ -77,7 +84,10 @@ impl Receipt {
     }
 
     pub(crate) fn checked(mut self, name: &str) -> Result<Receipt> {
-        self.service.make_ascii_lowercase();
+        // Letter case is forgiven, but a service may have capitals in its true name.
+        if self.check != self.checksum() {
+            self.service.make_ascii_lowercase();
+        }
         if self.check != self.checksum() {
             return Err(Error::Invalid(format!(
                 "the receipt {name} is damaged or was edited; use another copy"
@@ -152,5 +162,17 @@ impl Receipt {
 impl std::fmt::Debug for Receipt {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Receipt").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_receipt_of_a_service_with_capitals_in_its_name_reads_back() {
+        let contents = Contents { service: "DNS", bytes: 1, metadata: &[2], verification_key: &[] };
+        let json = Receipt::new(Secret([7; 32]), Path::new("zone"), contents, None).to_json().unwrap();
+        assert_eq!(Receipt::parse(&json, "").unwrap().checked("").unwrap().service, "DNS");
     }
 }

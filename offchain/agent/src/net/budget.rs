@@ -5,7 +5,10 @@ use super::{
     limits,
     reply::{Reject, Reply},
 };
-use crate::human;
+use crate::{
+    human,
+    sync::{lock, PerDeal},
+};
 use axum::{
     body::{Body, HttpBody},
     http::StatusCode,
@@ -15,7 +18,7 @@ use http_body_util::BodyExt;
 use rcsp_protocol::DealId;
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak},
+    sync::{Arc, Mutex, Weak},
     time::Duration,
 };
 use tokio::{
@@ -25,25 +28,6 @@ use tokio::{
 
 /// How often a waiting request looks for memory, or for a holder that has fallen behind.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// One semaphore for each deal that somebody is using.
-#[derive(Default)]
-pub(crate) struct PerDeal(Mutex<HashMap<DealId, Weak<Semaphore>>>);
-
-impl PerDeal {
-    pub fn get(&self, id: DealId, permits: usize) -> Arc<Semaphore> {
-        let mut all = lock(&self.0);
-        all.retain(|_, semaphore| semaphore.strong_count() > 0);
-        let semaphore =
-            all.get(&id).and_then(Weak::upgrade).unwrap_or_else(|| Arc::new(Semaphore::new(permits)));
-        all.insert(id, Arc::downgrade(&semaphore));
-        semaphore
-    }
-}
 
 #[derive(Clone, Copy)]
 enum Stage {

@@ -33,7 +33,7 @@ use tokio_rustls::TlsAcceptor;
 /// A server's or an arbiter's routes.
 pub struct Routes(pub(crate) Router);
 
-/// A server or an arbiter, as something that peers talk to.
+/// A server or an arbiter, as something that peers talk to. Only this crate implements it.
 pub trait Host: Send + Sync {
     /// Its routes, for a listener that shows this certificate.
     #[doc(hidden)]
@@ -42,7 +42,7 @@ pub trait Host: Send + Sync {
 
 /// A bound port.
 #[derive(Debug)]
-pub struct Listener(pub(crate) TcpListener);
+pub struct Listener(TcpListener);
 
 impl Listener {
     /// Binds `HOST:PORT`.

@@ -1,6 +1,7 @@
 //! A network within one process: the real routes, with no socket.
 
-use super::{Address, Dial, Link, Network};
+use super::{Dial, Host, Link, Network};
+use crate::{sync::lock, Address};
 use async_trait::async_trait;
 use axum::{
     body::Body,
@@ -12,7 +13,7 @@ use http_body_util::BodyExt;
 use rcsp_protocol::Digest;
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
 };
 use tower::ServiceExt;
 
@@ -32,24 +33,20 @@ struct Wiring {
 pub struct LocalNetwork(Arc<Mutex<Wiring>>);
 
 impl LocalNetwork {
-    fn wiring(&self) -> MutexGuard<'_, Wiring> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Puts a server or an arbiter at `address`, in place of whatever was there.
-    pub fn attach(&self, address: &Address, host: &dyn super::listen::Host) {
+    pub fn attach(&self, address: &Address, host: &dyn Host) {
         let routes = host.routes(CERTIFICATE).0;
-        self.wiring().hosts.insert(address.host().into(), routes);
+        lock(&self.0).hosts.insert(address.host().into(), routes);
     }
 
     /// Takes away whatever is at `address`.
     pub fn detach(&self, address: &Address) {
-        self.wiring().hosts.remove(address.host());
+        lock(&self.0).hosts.remove(address.host());
     }
 
     /// From now on, loses every request for which `cut(host, path)` is true.
     pub fn cut_when(&self, cut: impl Fn(&str, &str) -> bool + Send + Sync + 'static) {
-        self.wiring().cut = Some(Arc::new(cut));
+        lock(&self.0).cut = Some(Arc::new(cut));
     }
 }
 
@@ -72,7 +69,7 @@ impl Link for LocalLink {
     async fn send(&self, request: Request<Bytes>, limit: usize) -> Result<(StatusCode, Vec<u8>), String> {
         let LocalLink(network, host) = self;
         let (routes, cut) = {
-            let wiring = network.wiring();
+            let wiring = lock(&network.0);
             (wiring.hosts.get(host).cloned().ok_or("nothing listens there")?, wiring.cut.clone())
         };
         if cut.is_some_and(|cut| cut(host, request.uri().path())) {

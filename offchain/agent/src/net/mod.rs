@@ -1,6 +1,5 @@
-//! How agents reach each other: HTTPS with no certificate authority, or the same routes within one process.
+//! How agents reach each other: HTTPS, with a certificate that the peer's account vouches for.
 
-mod address;
 pub(crate) mod budget;
 mod callers;
 mod https;
@@ -12,12 +11,12 @@ pub(crate) mod peer;
 pub(crate) mod reply;
 pub(crate) mod wire;
 
-pub use address::Address;
 pub use https::Https;
 pub(crate) use identity::provider;
 use identity::Identity;
 pub(crate) use listen::Routes;
 pub use listen::{Host, Listener};
+#[doc(hidden)]
 pub use local::LocalNetwork;
 
 use async_trait::async_trait;
@@ -26,9 +25,11 @@ use bytes::Bytes;
 use rcsp_protocol::Digest;
 use std::sync::Arc;
 
-/// A way to reach peers: [`Https`] or a [`LocalNetwork`].
+/// A way to reach peers. Make one from [`Https`].
 #[derive(Clone)]
 pub struct Network(Arc<dyn Dial>);
+
+debug_without_fields!(Network);
 
 trait Dial: Send + Sync {
     fn dial(&self, host: &str) -> Result<Box<dyn Link>, String>;

@@ -3,9 +3,9 @@
 use super::{
     limits,
     wire::{self, Greeting, Problem, Proposal, Reception, SignedGreeting, SignedPlea, Venue},
-    Address, Link, Network,
+    Link, Network,
 };
-use crate::{human::printable, local::secret::Secret, Error, Result};
+use crate::{human::printable, local::secret::Secret, Address, Error, Result};
 use axum::http::{header::AUTHORIZATION, HeaderValue, Method, Request};
 use bytes::Bytes;
 use rcsp_protocol::{Cycle, DealId, GoAhead, MAX_RESPONSE_BYTES};
@@ -158,17 +158,5 @@ impl Peer {
 
     pub fn parse<T: DeserializeOwned>(&self, json: &[u8]) -> Result<T> {
         self.line.parse(json)
-    }
-}
-
-impl Error {
-    /// Whether the same operation may well succeed a little later.
-    pub(crate) fn is_passing(&self) -> bool {
-        use rcsp_chain::Error::{Failed, Unavailable, Unconfirmed};
-        matches!(self, Error::Chain(Failed(_) | Unavailable(_) | Unconfirmed(_)))
-            || matches!(
-                self,
-                Error::Unreachable { .. } | Error::PeerRefused { status: 408 | 425 | 429 | 502..=504, .. }
-            )
     }
 }

@@ -1,18 +1,17 @@
 //! What the routes of a server and of an arbiter share: refusals, the greeting, and reading the chain for a peer.
 
-pub(crate) use super::budget::Budget;
 use super::{
     limits,
     wire::{Greeting, Problem, SignedGreeting, GREETING},
 };
-use crate::{Environment, Error, PriceList};
+use crate::Error;
 use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
     Json, Router,
 };
-use rcsp_chain::{Contracts, DealView};
-use rcsp_protocol::{DealId, Digest};
+use rcsp_chain::{Contracts, DealView, Signer};
+use rcsp_protocol::DealId;
 use tokio::{sync::Semaphore, time::timeout};
 
 pub(crate) type Reply<T> = Result<T, Reject>;
@@ -76,14 +75,8 @@ impl IntoResponse for Reject {
 }
 
 /// The route on which an account vouches for its certificate, and says what it offers.
-pub(crate) fn greeting_route(
-    env: &Environment,
-    certificate: Digest,
-    price_list: Option<PriceList>,
-    judges: Vec<String>,
-) -> Router {
-    let signed =
-        SignedGreeting::new(&Greeting { venue: env.venue(), certificate, price_list, judges }, &env.signer);
+pub(crate) fn greeting_route(greeting: &Greeting, signer: &Signer) -> Router {
+    let signed = SignedGreeting::new(greeting, signer);
     Router::new().route(GREETING, axum::routing::get(|| async { Json(signed) }))
 }
 

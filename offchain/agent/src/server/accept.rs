@@ -1,10 +1,10 @@
 //! From the go-ahead to the server's deposit.
 
-use super::{
-    data::{Data, PATIENCE},
-    lock, Inner, Record,
+use super::{Inner, Record};
+use crate::{
+    blocking::offload, deal::sap::missing_calls, service::sealed::Sealed, store::PATIENCE, sync::lock, Error,
+    Result,
 };
-use crate::{blocking::offload, deal::sap::missing_calls, service::sealed::Sealed, Error, Result};
 use rcsp_chain::DealView;
 use rcsp_protocol::{Balance, DealId, GoAhead, Party};
 use std::sync::Mutex;
@@ -22,7 +22,7 @@ impl Drop for Stake<'_> {
 impl Inner {
     /// Checks the client's metadata against the data as they are durably stored.
     pub(super) async fn check_setup(&self, id: DealId, record: &Record, sealed: &Sealed) -> Result<()> {
-        let (data, sealed) = (Data::of(&self.store, id, record, PATIENCE).await?, sealed.clone());
+        let (data, sealed) = (record.open_data(&self.store, id, PATIENCE).await?, sealed.clone());
         let is_true = match offload(move || sealed.service.check_setup(&sealed.context, &data)).await {
             Err(Error::File(rcsp_por::Error::SegmentLost { .. }) | Error::Invalid(_)) => false,
             checked => checked?,

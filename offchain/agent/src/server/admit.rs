@@ -1,7 +1,6 @@
 //! Whether the server takes a deal on, and letting go of one.
 
 use super::{
-    lock,
     record::{Hold, Received},
     Inner, Record,
 };
@@ -9,9 +8,10 @@ use crate::{
     blocking::in_place,
     deal::track::Track,
     human,
-    local::{db::Blob, secret::Secret},
+    local::{secret::Secret, Blob},
     net::wire::{Proposal, Renews},
     service::{sealed::Sealed, Size},
+    sync::lock,
     Error, Result,
 };
 use rcsp_chain::DealView;

@@ -1,12 +1,13 @@
 //! The server's next step in one deal. No I/O, and no clock but the chain's.
 
 use super::record::{Hold, Record};
-use crate::{deal::EndStep, reconcile::Next, service::sealed::Sealed};
+use crate::{
+    deal::{dispute::CYCLES_AT_ONCE, EndStep},
+    reconcile::Next,
+    service::sealed::Sealed,
+};
 use rcsp_chain::DealView;
 use rcsp_protocol::{board::Dispute, verdict::Standing, Cycle, Delivery, Judge, Party, Phase, Sha2};
-
-/// The most complaints in one step.
-const CYCLES_AT_ONCE: usize = 64;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Step {

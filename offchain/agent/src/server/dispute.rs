@@ -1,15 +1,19 @@
 //! The server's complaints, and its answers to demands, before the contract or an arbiter.
 
-use super::{lock, Inner, Record};
+use super::{Inner, Record};
 use crate::{
-    deal::patience::{half_of_the_rest, within},
-    local::db::Blob,
+    deal::{
+        dispute::named,
+        patience::{half_of_the_rest, within},
+    },
+    local::Blob,
     net::wire::Plea,
     service::sealed::Sealed,
-    Address, Error, Result,
+    sync::lock,
+    Address, Result,
 };
 use rcsp_chain::{Call, DealView};
-use rcsp_protocol::{AccountId, Cycle, DealId, Judge, PieceIndex};
+use rcsp_protocol::{AccountId, Cycle, PieceIndex};
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{Arc, Mutex},
@@ -29,39 +33,18 @@ async fn turn_before(judge: AccountId) -> Option<OwnedSemaphorePermit> {
 
 impl Inner {
     /// The deal's arbiter, at its address in today's price list if it is still there.
-    fn arbiter<'a>(&'a self, record: &'a Record) -> Result<&'a Address> {
-        let known = record.arbiter.as_ref().ok_or_else(|| Error::invalid("the deal has no arbiter"))?;
-        Ok(self.business.price_list.arbiter(known.account()).unwrap_or(known))
-    }
-
-    fn mark_disputed(&self, id: DealId, cycles: &[Cycle]) -> Result<()> {
-        self.side.db.update(id, |record| record.disputed.extend(cycles))
+    fn arbiter<'a>(&'a self, record: &'a Record) -> Option<&'a Address> {
+        let known = record.arbiter.as_ref()?;
+        Some(self.business.price_list.arbiter(known.account()).unwrap_or(known))
     }
 
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
-        let (id, audit, deadline) = (view.id, &record.audit, view.deal.schedule().complaint().end);
-        self.side.open_promises_first(view, &record.track).await;
-        if view.deal.terms.judge == Judge::Contract {
-            let calls: Vec<Call> = cycles
-                .iter()
-                .map(|&cycle| self.side.env.contracts.complain(id, cycle, audit, None))
-                .collect();
-            self.side.send(id, &calls, Some(deadline)).await?;
-            self.mark_disputed(id, cycles)?;
-        } else {
-            let address = self.arbiter(record)?;
-            let plead = async {
-                let arbiter = self.side.env.greet(address).await?;
-                for &cycle in cycles {
-                    let (audit, verification_key, response) = (audit.clone(), Vec::new(), Vec::new());
-                    let plea = Plea::Complaint { cycle, audit, verification_key, response };
-                    arbiter.plead(id, &self.side.sign(id, plea)).await?;
-                    self.mark_disputed(id, &[cycle])?;
-                }
-                Ok(())
-            };
-            within(half_of_the_rest(view.head.time, deadline), address, plead).await?;
-        }
+        let call = |cycle| Ok(self.side.env.contracts.complain(view.id, cycle, &record.audit, None));
+        let plea = |cycle| {
+            let (audit, verification_key, response) = (record.audit.clone(), Vec::new(), Vec::new());
+            Ok(Plea::Complaint { cycle, audit, verification_key, response })
+        };
+        self.side.bring(view, record, self.arbiter(record), cycles, call, plea).await?;
         tracing::info!("complained about {} invalid queries", cycles.len());
         Ok(())
     }
@@ -76,7 +59,7 @@ impl Inner {
             .filter(|stored| stored.root() == root && sealed.identify(cycle, &[], &query, stored).is_none())
         else {
             tracing::error!("the pieces of cycle {cycle} are demanded, and there are no valid ones to send");
-            return self.mark_disputed(id, &[cycle]);
+            return self.side.mark_disputed(id, &[cycle]);
         };
         let first = view.response(cycle).map_or(0, |slot| slot.answered);
         let proofs: Vec<_> =
@@ -93,7 +76,7 @@ impl Inner {
 
     /// Asks the arbiter what was demanded, and sends it.
     pub(super) async fn relay(&self, view: &DealView, record: &Record) -> Result<()> {
-        let (id, terms, address) = (view.id, &view.deal.terms, self.arbiter(record)?);
+        let (id, terms, address) = (view.id, &view.deal.terms, named(self.arbiter(record))?);
         let relay = async {
             let arbiter = self.side.env.greet(address).await?;
             let demanded: BTreeSet<Cycle> =

@@ -1,9 +1,10 @@
 //! The server: it accepts, proves, complains, answers, settles and frees its disk.
+//!
+//! To run one, both [serve](crate::net::Listener::serve) it and [reconcile](crate::reconcile::forever) it.
 
 mod accept;
 mod admit;
 mod config;
-pub(crate) mod data;
 mod decide;
 mod dispute;
 mod monitor;
@@ -14,15 +15,17 @@ mod routes;
 mod scrub;
 mod space;
 mod status;
-mod store;
 mod template;
 mod unready;
 
+pub use crate::store::Store;
+#[doc(hidden)]
 pub use config::ServerConfig;
 pub use scrub::{scrub, Damage};
 pub use status::{status, DealStatus, ServerStatus};
-pub use store::Store;
+#[doc(hidden)]
 pub use template::Template;
+#[doc(hidden)]
 pub use unready::report_unready;
 
 use crate::{
@@ -33,10 +36,7 @@ use crate::{
         side::{Side, Sight},
     },
     human,
-    net::{
-        limits,
-        reply::{Budget, ChainLookups},
-    },
+    net::{budget::Budget, limits, reply::ChainLookups},
     reconcile::{Agent, Next},
     service::sealed::Sealed,
     Address, Environment, Error, PriceList, Result,
@@ -49,7 +49,7 @@ pub(crate) use record::Record;
 use std::{
     collections::HashSet,
     path::Path,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
 };
 use tokio::sync::{broadcast, Semaphore};
 
@@ -104,9 +104,7 @@ pub(crate) struct Inner {
     counters: monitor::Counters,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+debug_without_fields!(Server);
 
 impl Server {
     /// Opens the server of a home. It starts even if `store` cannot be reached for now.
@@ -149,6 +147,7 @@ impl Server {
     }
 
     /// Promises `amount` out of the server's share, and writes the receiver's note to the new file `note`.
+    #[doc(hidden)]
     pub async fn promise(
         &self,
         id: DealId,
@@ -163,6 +162,7 @@ impl Server {
     }
 
     /// Warns about each tier in which answering a demand costs more than the fault that it clears.
+    #[doc(hidden)]
     pub async fn review_price_list(&self) -> Result<()> {
         let (list, token) = (&self.0.business.price_list, &self.chain().properties().token);
         let answer = Prices::of(self.chain()).await?.answer(&list.shape);

@@ -1,14 +1,12 @@
 //! A cycle, from the server's side: the response, stored before its root is posted.
 
-use super::{
-    data::{Data, PATIENCE},
-    Inner, Record,
-};
+use super::{Inner, Record};
 use crate::{
     blocking::offload,
-    local::db::Blob,
+    local::Blob,
     reconcile::Next,
     service::sealed::{Response, Sealed},
+    store::PATIENCE,
     Error, Result,
 };
 use rcsp_chain::{Call, DealView};
@@ -105,7 +103,7 @@ impl Inner {
         patience: Duration,
     ) -> Result<(Vec<u8>, BTreeSet<u32>)> {
         let prove = async {
-            let (data, sealed) = (Data::of(&self.store, id, record, patience).await?, sealed.clone());
+            let (data, sealed) = (record.open_data(&self.store, id, patience).await?, sealed.clone());
             offload(move || Ok((sealed.service.prove(&sealed.context, &data, &query)?, data.damage()))).await
         };
         tokio::time::timeout(patience, prove)

@@ -7,11 +7,12 @@ use crate::{
         secret::Secret,
     },
     service::Size,
-    Address,
+    store::{Data, Store},
+    Address, Result,
 };
 use rcsp_protocol::{Cycle, DealId, Opening, Party, Timestamp};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Duration};
 
 /// The most ranges of missing segments in one reply.
 const MAX_RANGES: usize = 1000;
@@ -92,7 +93,12 @@ pub(crate) struct Record {
 impl Record {
     /// Only what is stored matters once the tier is chosen.
     pub fn size(&self) -> Size {
-        Size { billed: 0, stored: self.stored_bytes }
+        Size::new(self.stored_bytes)
+    }
+
+    /// The data of this record's deal, `id`.
+    pub async fn open_data(&self, store: &Store, id: DealId, patience: Duration) -> Result<Data> {
+        Data::open(store, self.data, self.size().segments(), self.data != id, patience).await
     }
 
     /// The bytes of data that have arrived.
@@ -124,6 +130,10 @@ impl Tracked for Record {
 
     fn track_mut(&mut self) -> &mut Track {
         &mut self.track
+    }
+
+    fn disputed_mut(&mut self) -> &mut BTreeSet<Cycle> {
+        &mut self.disputed
     }
 }
 

@@ -1,23 +1,17 @@
 //! What clients may ask of the server.
 
-use super::{
-    data::{Data, PATIENCE},
-    lock,
-    record::Hold,
-    Inner, Record, Server,
-};
+use super::{record::Hold, Inner, Record, Server};
 use crate::{
     blocking::offload,
-    local::{
-        db::{Blob, Db},
-        secret::Secret,
-    },
+    local::{db::Db, secret::Secret, Blob},
     net::{
         limits,
         reply::{greeting_route, Reject, Reply},
-        wire::{self, Proposal, Reception},
+        wire::{self, Greeting, Proposal, Reception},
         Host, Routes,
     },
+    store::{unavailable, PATIENCE},
+    sync::lock,
     Error,
 };
 use axum::{
@@ -44,12 +38,8 @@ const RESPONSE_PART: usize = 32 << 10;
 
 impl Host for Server {
     fn routes(&self, certificate: Digest) -> Routes {
-        let greeting = greeting_route(
-            &self.0.side.env,
-            certificate,
-            Some(self.0.business.price_list.clone()),
-            Vec::new(),
-        );
+        let (env, price_list) = (&self.0.side.env, Some(self.0.business.price_list.clone()));
+        let greeting = Greeting { venue: env.venue(), certificate, price_list, judges: Vec::new() };
         Routes(
             Router::new()
                 .route(wire::DEAL, put(propose).get(reception).delete(call_off))
@@ -57,7 +47,7 @@ impl Host for Server {
                 .route(wire::GO_AHEAD, put(go_ahead))
                 .route(wire::RESPONSE, get(response))
                 .with_state(self.0.clone())
-                .merge(greeting),
+                .merge(greeting_route(&greeting, &env.signer)),
         )
     }
 }
@@ -178,7 +168,7 @@ async fn upload(
     if segment.len() != len {
         return Err(Reject::malformed(format!("segment {number} must have {len} bytes")));
     }
-    let (data, sealed) = (Data::of(&server.store, id, &record, PATIENCE).await?, server.sealed(&record)?);
+    let (data, sealed) = (record.open_data(&server.store, id, PATIENCE).await?, server.sealed(&record)?);
     if !lock(&server.writing).insert((id, number)) {
         return Err(Reject::later("it is still writing that segment"));
     }
@@ -192,13 +182,10 @@ async fn upload(
         if record.received.contains(number) {
             return Ok(Ok(()));
         }
-        let index = sealed.service.index(number, &segment);
+        let index = sealed.service.index(&sealed.context, number, &segment);
         server.ensure_room_for_segment(len + index.as_ref().map_or(0, Vec::len))?;
-        data.write(Object::Segment(number), segment).map_err(super::store::unavailable)?;
-        index
-            .map(|index| data.write(Object::Tree(number), index))
-            .transpose()
-            .map_err(super::store::unavailable)?;
+        data.write(Object::Segment(number), segment).map_err(unavailable)?;
+        index.map(|index| data.write(Object::Tree(number), index)).transpose().map_err(unavailable)?;
         server.side.db.update(id, |record| record.received.insert(number)).map(Ok)
     };
     offload(write).await.map_err(|error| match error {
@@ -255,9 +242,9 @@ async fn download(
     }
     let lost = || Reject::new(StatusCode::NOT_FOUND, format!("it has no segment {number}"));
     let share = server.segment_memory.take(id, record.size().segment_len(number).ok_or_else(lost)?).await?;
-    let data = Data::of(&server.store, id, &record, PATIENCE).await?;
+    let data = record.open_data(&server.store, id, PATIENCE).await?;
     let (read, share) = offload(move || Ok((data.read_whole(Object::Segment(number)), share))).await?;
-    match read.map_err(super::store::unavailable)? {
+    match read.map_err(unavailable)? {
         Ok(segment) => Ok(share.holding(segment)),
         Err(error) if error.kind() == ErrorKind::NotFound => Err(lost()),
         // A bad sector does not heal. Told so, the client repairs the segment from parity instead of waiting.
@@ -265,7 +252,7 @@ async fn download(
             tracing::error!(deal = %crate::human::short(id), "segment {number} cannot be read: {error}");
             Err(Reject::new(StatusCode::INTERNAL_SERVER_ERROR, format!("it cannot read segment {number}")))
         }
-        Err(error) => Err(super::store::unavailable(error).into()),
+        Err(error) => Err(unavailable(error).into()),
     }
 }
 

@@ -1,14 +1,11 @@
 //! Finding damage before an audit does.
 
-use super::{
-    data::{Data, PATIENCE},
-    record::Hold,
-    Record, Store,
-};
+use super::{record::Hold, Record, Store};
 use crate::{
     blocking::offload,
     local::{db::Db, Home},
     service::{sealed::Sealed, Progress, Services, Storage},
+    store::PATIENCE,
     Result,
 };
 use rcsp_protocol::{DealId, FileStatement};
@@ -41,7 +38,7 @@ pub async fn scrub(home: &Home, store: &Store, progress: Progress) -> Result<Vec
             continue;
         };
         let ((root, layout), progress) = (Storage::file(&sealed.context)?, progress.clone());
-        let data = Data::of(store, deal, &record, PATIENCE).await?;
+        let data = record.open_data(store, deal, PATIENCE).await?;
         let mut damage =
             Damage { deal, damaged_segments: BTreeMap::new(), rebuilt_trees: Vec::new(), unreadable: None };
         match offload(move || Ok(rcsp_por::scrub(&data, layout, &root, &*progress)?)).await {

@@ -18,6 +18,8 @@ pub struct MatVec {
     vectors: Vec<Vec<i64>>,
 }
 
+debug_without_fields!(MatVec);
+
 impl MatVec {
     /// The name of the service.
     pub const NAME: &'static str = "matvec";
@@ -50,7 +52,7 @@ fn vector(metadata: &Metadata, query: &[u8]) -> Option<Vec<i64>> {
 }
 
 impl Service for MatVec {
-    fn name(&self) -> &'static str {
+    fn name(&self) -> &str {
         MatVec::NAME
     }
 
@@ -67,7 +69,7 @@ impl Service for MatVec {
         let fits = columns * QUERY_ENTRY_LEN <= context.query_len()
             && rows * ANSWER_ENTRY_LEN <= context.response_len();
         let bytes = (rows * columns * size_of::<i64>()) as u64;
-        fits.then_some(Size { billed: bytes, stored: bytes })
+        fits.then_some(Size::new(bytes))
     }
 
     fn check_setup(&self, context: &Context, data: &Data) -> Result<bool> {
@@ -75,7 +77,7 @@ impl Service for MatVec {
         Ok(metadata.verify(&matrix(&metadata, data)?, &context.binding))
     }
 
-    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Vec<u8> {
+    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
         let (given, randomness) = (self.vectors.get((cycle.0 as usize).wrapping_sub(1)), Secret(randomness));
         let entry = |column: usize| match given {
             Some(vector) => vector.get(column).copied().unwrap_or(0),
@@ -84,8 +86,7 @@ impl Service for MatVec {
                 i64::from_le_bytes(std::array::from_fn(|i| bytes[i]))
             }
         };
-        let columns = metadata(context).map_or(0, |metadata| metadata.columns());
-        rcsp_matvec::encode_query(&(0..columns).map(entry).collect::<Vec<_>>())
+        Ok(rcsp_matvec::encode_query(&(0..metadata(context)?.columns()).map(entry).collect::<Vec<_>>()))
     }
 
     fn check_query(&self, context: &Context, query: &[u8]) -> bool {

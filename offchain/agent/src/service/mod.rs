@@ -1,14 +1,17 @@
 //! Verifiable services: implement [`Service`], and get deposits, the bubble, disputes and payouts.
 
+mod known;
 mod matvec;
 pub(crate) mod sealed;
 mod storage;
 
-pub use crate::server::data::Data;
+pub use crate::store::Data;
+#[doc(hidden)]
+pub use known::Services;
 pub use matvec::MatVec;
 pub use storage::Storage;
 
-use crate::Result;
+use crate::{Error, Result};
 use rcsp_protocol::{Cycle, Party, PieceIndex, Shape};
 use std::{path::Path, sync::Arc};
 
@@ -20,6 +23,9 @@ pub fn no_progress() -> Progress {
     Arc::new(|_| ())
 }
 
+/// The most bytes of metadata, and of a verification key. More would not fit a proposal, or a receipt.
+const MAX_SETUP_BYTES: usize = 1_000_000;
+
 /// The most bytes in one segment of an upload.
 pub const SEGMENT_BYTES: u64 = rcsp_por::SEGMENT_BYTES;
 
@@ -29,7 +35,7 @@ pub const SEGMENT_BYTES: u64 = rcsp_por::SEGMENT_BYTES;
 /// deterministic, since a restarted agent repeats it, and must not panic on what the other party sent.
 pub trait Service: Send + Sync {
     /// The name under which price lists and statements know it.
-    fn name(&self) -> &'static str;
+    fn name(&self) -> &str;
 
     /// Client: makes the key that [`setup`](Self::setup) gets, from secret randomness.
     fn generate_key(&self, randomness: [u8; 32]) -> [u8; 32] {
@@ -42,16 +48,18 @@ pub trait Service: Send + Sync {
     /// Both: the size of the input that the metadata describe; `None` if they are ill-formed or do not fit the shape.
     fn size(&self, context: &Context) -> Option<Size>;
 
-    /// Server: what to store beside each segment as it arrives, to make proofs cheap.
-    fn index(&self, _number: u32, _segment: &[u8]) -> Option<Vec<u8>> {
+    /// Server: what to store beside each segment as it arrives, to make proofs cheap. Nothing has checked the
+    /// segment against the metadata yet.
+    fn index(&self, _context: &Context, _number: u32, _segment: &[u8]) -> Option<Vec<u8>> {
         None
     }
 
     /// Server: whether the metadata are true of the data. If they were not, honest answers could be convicted.
     fn check_setup(&self, context: &Context, data: &Data) -> Result<bool>;
 
-    /// Client: the query of one cycle. The server cannot foresee `randomness`.
-    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Vec<u8>;
+    /// Client: the query of one cycle. The server cannot foresee `randomness`. After an error the client tries
+    /// again, and a cycle that gets no query is paid for unaudited.
+    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>>;
 
     /// All: whether a query is well-formed.
     fn check_query(&self, context: &Context, query: &[u8]) -> bool;
@@ -95,9 +103,10 @@ pub struct Input<'a> {
 /// What [`Service::setup`] makes.
 #[non_exhaustive]
 pub struct Setup {
-    /// Goes into the audit statement, which the server and, in a dispute, the judge see.
+    /// Goes into the audit statement, which the server and, in a dispute, the judge see. Up to 1,000,000 bytes.
     pub metadata: Vec<u8>,
-    /// Stays with the client, and in a dispute goes to the arbiter alone. Empty if anyone can verify.
+    /// Stays with the client, and in a dispute goes to the arbiter alone. Empty if anyone can verify, and
+    /// up to 1,000,000 bytes.
     pub verification_key: Vec<u8>,
     /// The bytes of the user's input.
     pub input_len: u64,
@@ -114,7 +123,8 @@ impl Setup {
         Setup::streaming(metadata, verification_key, input_len, segment)
     }
 
-    /// A setup whose data are made as they are sent, [`SEGMENT_BYTES`] at a time.
+    /// A setup whose data are made as they are sent: `segment` makes the one of a number, from 0. Each but the last
+    /// has [`SEGMENT_BYTES`], and together they have [`Size::stored`].
     pub fn streaming(
         metadata: Vec<u8>,
         verification_key: Vec<u8>,
@@ -122,6 +132,19 @@ impl Setup {
         segment: impl Fn(u32) -> Result<Vec<u8>> + Send + Sync + 'static,
     ) -> Setup {
         Setup { metadata, verification_key, input_len, segments: Arc::new(segment) }
+    }
+
+    /// Refuses, before anything is paid, what could not be sent or read back.
+    pub(crate) fn checked(self) -> Result<Setup> {
+        for (what, bytes) in [("metadata", &self.metadata), ("a verification key", &self.verification_key)] {
+            if bytes.len() > MAX_SETUP_BYTES {
+                return Err(Error::Invalid(format!(
+                    "the service made {what} of {} bytes, and {MAX_SETUP_BYTES} are the most; use a smaller input",
+                    bytes.len()
+                )));
+            }
+        }
+        Ok(self)
     }
 }
 
@@ -136,6 +159,8 @@ pub struct Context {
     /// The public sizes of queries and responses, seals included.
     pub shape: Shape,
 }
+
+debug_without_fields!(Input<'_>, Setup, Context);
 
 impl Context {
     /// The bytes of a padded query.
@@ -155,6 +180,7 @@ impl Context {
 
 /// How large an input is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Size {
     /// The bytes that choose its tier.
     pub billed: u64,
@@ -163,6 +189,16 @@ pub struct Size {
 }
 
 impl Size {
+    /// Data that are billed as what the server holds.
+    pub fn new(stored: u64) -> Size {
+        Size { billed: stored, stored }
+    }
+
+    /// The same data, in the tier of an input of `billed` bytes.
+    pub fn billed_as(self, billed: u64) -> Size {
+        Size { billed, ..self }
+    }
+
     pub(crate) fn segments(&self) -> u32 {
         self.stored.div_ceil(SEGMENT_BYTES).try_into().unwrap_or(u32::MAX)
     }
@@ -173,7 +209,7 @@ impl Size {
     }
 }
 
-/// A response that does not verify.
+/// A response that does not verify. `Rejected::default()` names no piece.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Rejected {
@@ -181,34 +217,16 @@ pub struct Rejected {
     pub pieces: Vec<PieceIndex>,
 }
 
-/// The services that an agent knows.
-#[derive(Clone)]
-pub struct Services(Vec<Arc<dyn Service>>);
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl Default for Services {
-    /// [`Storage`] and [`MatVec`].
-    fn default() -> Services {
-        Services(vec![Arc::new(Storage), Arc::new(MatVec::default())])
-    }
-}
-
-impl Services {
-    /// These and `service`, which replaces any other of its name.
-    pub fn with(mut self, service: impl Service + 'static) -> Services {
-        self.0.retain(|known| known.name() != service.name());
-        self.0.push(Arc::new(service));
-        self
-    }
-
-    pub(crate) fn get(&self, name: &[u8]) -> Result<Arc<dyn Service>> {
-        let unknown = || {
-            let name = crate::human::printable(&String::from_utf8_lossy(name));
-            crate::Error::Invalid(format!("the service \"{name}\" is not known here"))
-        };
-        self.0.iter().find(|service| service.name().as_bytes() == name).cloned().ok_or_else(unknown)
-    }
-
-    pub(crate) fn names(&self) -> Vec<String> {
-        self.0.iter().map(|service| service.name().into()).collect()
+    #[test]
+    fn metadata_or_a_key_of_over_a_million_bytes_is_refused() {
+        let fits = |metadata, key| Setup::new(vec![0; metadata], vec![0; key], Vec::new()).checked().is_ok();
+        assert_eq!(
+            [fits(1_000_000, 1_000_000), fits(1_000_001, 0), fits(0, 1_000_001)],
+            [true, false, false]
+        );
     }
 }

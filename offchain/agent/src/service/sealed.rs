@@ -69,7 +69,7 @@ impl Sealed {
     }
 
     pub fn query(&self, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
-        let query = self.service.query(&self.context, cycle, randomness);
+        let query = self.service.query(&self.context, cycle, randomness)?;
         let sealed = self.key.seal(Purpose::Query(cycle), &query, self.context.shape.query_len as usize);
         sealed.ok_or_else(|| Error::invalid("the service's query is longer than the terms allow"))
     }

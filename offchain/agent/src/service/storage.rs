@@ -3,13 +3,23 @@
 use super::{Context, Data, Input, Rejected, Service, Setup, Size};
 use crate::{Error, Result};
 use rcsp_por::{FileKey, Layout, Prepared};
-use rcsp_protocol::{piece::Seed, Cycle, Digest, FileStatement, Shape};
+use rcsp_protocol::{
+    piece::{Seed, CHALLENGES},
+    Cycle, Digest, FileStatement, Shape,
+};
 
 /// Stores a file. Its verification is public, so the contract can judge it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct Storage;
 
 impl Storage {
+    /// The name of the service.
+    pub const NAME: &'static str = FileStatement::SERVICE;
+
+    /// Queries and responses for as many challenges as a client asks for by default.
+    pub const SHAPE: Shape = Shape::for_file(CHALLENGES);
+
     /// The size of a file of `len` bytes once it is encoded.
     pub fn size_of(len: u64) -> Result<Size> {
         Ok(size(Layout::for_file(len)?))
@@ -23,12 +33,12 @@ impl Storage {
 }
 
 fn size(layout: Layout) -> Size {
-    Size { billed: layout.capacity(), stored: layout.stored_bytes() }
+    Size::new(layout.stored_bytes()).billed_as(layout.capacity())
 }
 
 impl Service for Storage {
-    fn name(&self) -> &'static str {
-        FileStatement::SERVICE
+    fn name(&self) -> &str {
+        Storage::NAME
     }
 
     fn setup(&self, input: &Input<'_>) -> Result<Setup> {
@@ -43,7 +53,7 @@ impl Service for Storage {
         (context.shape == Shape::for_file(context.shape.pieces)).then(|| size(layout))
     }
 
-    fn index(&self, number: u32, segment: &[u8]) -> Option<Vec<u8>> {
+    fn index(&self, _: &Context, number: u32, segment: &[u8]) -> Option<Vec<u8>> {
         Some(rcsp_por::build_tree(number, segment))
     }
 
@@ -58,8 +68,8 @@ impl Service for Storage {
         Ok(found? == root)
     }
 
-    fn query(&self, _: &Context, _: Cycle, randomness: [u8; 32]) -> Vec<u8> {
-        randomness.to_vec()
+    fn query(&self, _: &Context, _: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
+        Ok(randomness.to_vec())
     }
 
     fn check_query(&self, _: &Context, query: &[u8]) -> bool {

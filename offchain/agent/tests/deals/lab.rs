@@ -28,9 +28,8 @@ pub const TWO_SEGMENTS: usize = 17 << 20;
 /// A deal in the lower tier costs 50 cents a cycle, and a fault 100. Each cycle locks 600 of the client's and 400 of
 /// the server's. A demand carries 25.
 pub fn price_list() -> PriceList {
-    let tier = |up_to, price, penalty| Tier {
-        up_to,
-        rates: Rates { price: price * CENT, penalty: penalty * CENT, ..Rates::default() },
+    let tier = |up_to, price, penalty| {
+        Tier::new(up_to, Rates { price: price * CENT, penalty: penalty * CENT, ..Rates::default() })
     };
     let windows = Windows {
         accept: WINDOW,

@@ -133,10 +133,10 @@ impl Script {
         let tier = |up_to, hundredths: [Balance; 4]| {
             let [price, penalty, client_refund, server_refund] = hundredths.map(|amount| amount * UNIT / 100);
             let rates = Rates { price, penalty, ..Rates::default() };
-            Tier {
+            Tier::new(
                 up_to,
-                rates: if self.refunds { Rates { client_refund, server_refund, ..rates } } else { rates },
-            }
+                if self.refunds { Rates { client_refund, server_refund, ..rates } } else { rates },
+            )
         };
         let windows = Windows {
             accept: 3 * WINDOW,

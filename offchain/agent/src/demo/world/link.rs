@@ -2,6 +2,7 @@
 
 use crate::{
     net::{Host, LocalNetwork, Routes},
+    sync::lock,
     Address,
 };
 use axum::{
@@ -13,7 +14,7 @@ use axum::{
 };
 use rcsp_protocol::Digest;
 use std::{
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
     time::Duration,
 };
 
@@ -59,7 +60,7 @@ impl Host for Meddled<'_> {
     fn routes(&self, certificate: Digest) -> Routes {
         let (meddler, host) = (self.0.meddler.clone(), self.1.host().to_owned());
         let layer = from_fn(move |request: Request, next: Next| {
-            let meddler = meddler.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            let meddler = lock(&meddler).clone();
             meddler(&host, request.uri().path()).befall(request, next)
         });
         Routes(self.2.routes(certificate).0.layer(layer))

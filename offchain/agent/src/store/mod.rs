@@ -1,6 +1,11 @@
 //! Where segments are kept: a local folder, or any object store.
 
-use crate::{blocking::offload, local::document::Document, net::budget::PerDeal, Error, Result};
+mod data;
+
+pub use data::Data;
+pub(crate) use data::PATIENCE;
+
+use crate::{blocking::offload, local::document::Document, sync::PerDeal, Error, Result};
 use futures::{StreamExt, TryStreamExt};
 use object_store::{
     limit::LimitStore, local::LocalFileSystem, path::Path as Key, ObjectStore, ObjectStoreExt,
@@ -42,7 +47,7 @@ enum Backend {
     Objects(Arc<dyn ObjectStore>),
 }
 
-/// One server's segments.
+/// Where one server keeps its clients' data. Before its first use, [`create`](Self::create) it.
 #[derive(Clone)]
 pub struct Store {
     backend: Backend,
@@ -51,9 +56,11 @@ pub struct Store {
     marker_reads: Arc<Semaphore>,
 }
 
-pub(super) fn unavailable(error: impl ToString) -> Error {
+pub(crate) fn unavailable(error: impl ToString) -> Error {
     Error::StorageUnavailable(crate::human::printable(&error.to_string()))
 }
+
+debug_without_fields!(Store);
 
 impl Store {
     fn new(backend: Backend, owner: AccountId) -> Store {
@@ -71,7 +78,7 @@ impl Store {
         Store::new(Backend::Objects(Arc::new(LimitStore::new(objects, REMOTE_REQUESTS))), owner)
     }
 
-    pub(super) fn local_path(&self) -> Option<&Path> {
+    pub(crate) fn local_path(&self) -> Option<&Path> {
         match &self.backend {
             Backend::Folder(path) => Some(path),
             Backend::Objects(_) => None,
@@ -96,7 +103,7 @@ impl Store {
         ))
     }
 
-    pub(super) fn read_turns(&self, data: DealId) -> (Arc<Semaphore>, usize) {
+    fn read_turns(&self, data: DealId) -> (Arc<Semaphore>, usize) {
         let turns = if self.local_path().is_some() { LOCAL_READS } else { REMOTE_READS };
         (self.reads.get(data, turns), turns)
     }
@@ -121,7 +128,7 @@ impl Store {
     }
 
     /// The objects, once the marker has shown that they are this server's.
-    pub(super) async fn open(&self) -> Result<Arc<dyn ObjectStore>> {
+    async fn open(&self) -> Result<Arc<dyn ObjectStore>> {
         match self.look().await? {
             (objects, Some(Marker { server })) if server == self.owner => Ok(objects),
             (_, Some(Marker { server })) => {
@@ -146,7 +153,7 @@ impl Store {
         self.ensure_present().await
     }
 
-    pub(super) async fn delete(&self, data: DealId) -> Result<()> {
+    pub(crate) async fn delete(&self, data: DealId) -> Result<()> {
         let objects = self.open().await?;
         if let Some(folder) = self.local_path().map(|path| path.join(data.to_string())) {
             // This also takes the half-written files of a crash, which a listing hides.

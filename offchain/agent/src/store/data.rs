@@ -1,7 +1,7 @@
 //! One deal's data, as a service reads them: blocking calls over the server's store, each with a time limit.
 
-use super::{lock, store::unavailable, Record, Store};
-use crate::{service::Size, Error, Result};
+use super::{unavailable, Store};
+use crate::{sync::lock, Error, Result};
 use futures::{stream, StreamExt};
 use object_store::{path::Path as Key, ObjectStore, ObjectStoreExt};
 use rcsp_por::{Object, Read};
@@ -17,14 +17,14 @@ use std::{
 use tokio::{runtime::Handle, sync::Semaphore, time::timeout};
 
 /// The longest that one read waits for the store, unless a deadline is nearer.
-pub(super) const PATIENCE: Duration = Duration::from_secs(120);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
 
-/// What the server holds for one deal.
+/// What the server holds for one deal. Its reads block, so use it only on the thread that it was given to.
 pub struct Data {
     store: Store,
     objects: Arc<dyn ObjectStore>,
     id: DealId,
-    size: Size,
+    segments: u32,
     inherited: bool,
     patience: Duration,
     turns: (Arc<Semaphore>, usize),
@@ -48,17 +48,25 @@ async fn fetch(objects: Arc<dyn ObjectStore>, key: Key, range: Option<Range<u64>
     }
 }
 
+debug_without_fields!(Data);
+
 impl Data {
-    /// The data of deal `id`, once the store has shown that it is there.
-    pub(super) async fn of(store: &Store, id: DealId, record: &Record, patience: Duration) -> Result<Data> {
+    /// What deal `id` uploaded, once the store has shown that it is there.
+    pub(crate) async fn open(
+        store: &Store,
+        id: DealId,
+        segments: u32,
+        inherited: bool,
+        patience: Duration,
+    ) -> Result<Data> {
         Ok(Data {
             store: store.clone(),
             objects: store.open().await?,
-            id: record.data,
-            size: record.size(),
-            inherited: record.data != id,
+            id,
+            segments,
+            inherited,
             patience,
-            turns: store.read_turns(record.data),
+            turns: store.read_turns(id),
             runtime: Handle::current(),
             damaged: Mutex::default(),
         })
@@ -87,7 +95,7 @@ impl Data {
     }
 
     /// An object. The outer error is the store's as a whole, the inner one this object's own.
-    pub(super) fn read_whole(&self, object: Object) -> io::Result<io::Result<Vec<u8>>> {
+    pub(crate) fn read_whole(&self, object: Object) -> io::Result<io::Result<Vec<u8>>> {
         let read = self.wait(self.read_in_turn(object, None))?;
         read.is_err().then(|| self.confirm_present()).transpose()?;
         Ok(read)
@@ -95,7 +103,7 @@ impl Data {
 
     /// The number of segments.
     pub fn segments(&self) -> u32 {
-        self.size.segments()
+        self.segments
     }
 
     /// One segment, as it is on the disk now.
@@ -126,7 +134,7 @@ impl Data {
         lock(&self.damaged).extend(segments);
     }
 
-    pub(super) fn damage(&self) -> BTreeSet<u32> {
+    pub(crate) fn damage(&self) -> BTreeSet<u32> {
         lock(&self.damaged).clone()
     }
 }

@@ -1,0 +1,37 @@
+//! The services that an agent knows, by name.
+
+use super::{MatVec, Service, Storage};
+use crate::{human::printable, Error, Result};
+use std::sync::Arc;
+
+/// The services that an agent knows.
+#[derive(Clone)]
+pub struct Services(Vec<Arc<dyn Service>>);
+
+impl Default for Services {
+    /// [`Storage`] and [`MatVec`].
+    fn default() -> Services {
+        Services(vec![Arc::new(Storage), Arc::new(MatVec::default())])
+    }
+}
+
+impl Services {
+    /// These and `service`, which replaces any other of its name.
+    pub(crate) fn with(mut self, service: impl Service + 'static) -> Services {
+        self.0.retain(|known| known.name() != service.name());
+        self.0.push(Arc::new(service));
+        self
+    }
+
+    pub(crate) fn get(&self, name: &[u8]) -> Result<Arc<dyn Service>> {
+        let unknown = || {
+            let name = printable(&String::from_utf8_lossy(name));
+            Error::Invalid(format!("the service \"{name}\" is not known here"))
+        };
+        self.0.iter().find(|service| service.name().as_bytes() == name).cloned().ok_or_else(unknown)
+    }
+
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.0.iter().map(|service| service.name().into()).collect()
+    }
+}
