@@ -100,6 +100,7 @@ impl Place {
                 .saturating_add(1),
             Party::Server => ROOT_SLOT_LEN,
         };
+        #[expect(clippy::cast_possible_truncation, reason = "it is at most MAX_SLOTS")]
         let per_page = PAGE_BYTES.checked_div(len).unwrap_or(1).clamp(1, MAX_SLOTS) as u32;
         let index = cycle.0.saturating_sub(1);
         let page = index.checked_div(per_page).unwrap_or(0).saturating_add(1);
@@ -120,7 +121,7 @@ impl Page {
 
     /// The slot at `place`, if it is written.
     pub fn get<Slot: Decode>(&self, place: Place) -> Option<Slot> {
-        let mut bytes = self.slots.get(place.bytes()).filter(|_| self.written >> place.slot & 1 == 1)?;
+        let mut bytes = self.slots.get(place.bytes()).filter(|_| (self.written >> place.slot) & 1 == 1)?;
         Slot::decode(&mut bytes).ok()
     }
 

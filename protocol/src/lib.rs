@@ -15,7 +15,9 @@
 //! ```
 #![cfg_attr(not(feature = "std"), no_std)]
 #![warn(missing_docs)]
-#![cfg_attr(not(test), warn(clippy::arithmetic_side_effects))]
+// `cargo contract build` refuses code that has any of these.
+#![cfg_attr(not(test), warn(clippy::arithmetic_side_effects, clippy::cast_possible_truncation))]
+#![cfg_attr(not(test), warn(clippy::cast_possible_wrap, clippy::cast_sign_loss))]
 
 extern crate alloc;
 
@@ -23,6 +25,7 @@ extern crate alloc;
 macro_rules! wire {
     ($($item:item)*) => {$(
         #[derive(Clone, PartialEq, Eq, scale::Encode, scale::Decode)]
+        #[allow(clippy::cast_possible_truncation, reason = "`Encode` casts a variant's index to a byte")]
         #[cfg_attr(feature = "std", derive(scale_info::TypeInfo))]
         $item
     )*};

@@ -12,8 +12,10 @@ pub const MAX_BLOCKS: u64 = 1 << PATH_SLOTS;
 /// The bytes of a piece before sealing: a block and its padded path.
 pub const PROOF_LEN: usize = BLOCK_LEN + PATH_SLOTS * 32;
 /// The bytes of a sealed piece.
+#[expect(clippy::cast_possible_truncation, reason = "a small constant")]
 pub const PIECE_LEN: u32 = (PROOF_LEN + TAG_LEN) as u32;
 /// The bytes of a sealed query.
+#[expect(clippy::cast_possible_truncation, reason = "a small constant")]
 pub const QUERY_LEN: u32 = (32 + TAG_LEN) as u32;
 /// A server that has lost 1% of the blocks passes this many challenges less than once in a hundred.
 pub const CHALLENGES: u32 = 460;

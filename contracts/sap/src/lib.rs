@@ -1,5 +1,7 @@
 //! The Statement Agreement Protocol: two accounts agree on a statement that stays secret until one shows it.
 #![cfg_attr(not(feature = "std"), no_std, no_main)]
+#![warn(clippy::arithmetic_side_effects, clippy::cast_possible_truncation)]
+#![warn(clippy::cast_possible_wrap, clippy::cast_sign_loss)]
 #![allow(unsafe_code, reason = "ink! exports the entry points with `no_mangle`")]
 
 #[ink::contract]

@@ -1,5 +1,7 @@
 //! What both contracts need to use the protocol crate, which knows nothing of ink!.
 #![cfg_attr(not(feature = "std"), no_std)]
+#![warn(clippy::arithmetic_side_effects, clippy::cast_possible_truncation)]
+#![warn(clippy::cast_possible_wrap, clippy::cast_sign_loss)]
 
 use ink::env::{hash::Sha2x256, hash_bytes};
 use rcsp_protocol::{AccountId, Digest, Sha256};

@@ -73,6 +73,34 @@ fn type_name(bundle: &Value, id: &Value) -> String {
     }
 }
 
+/// The fields and variants of the protocol's types, which other tools know by name. Errors are listed apart.
+fn layouts(bundle: &Value) -> Vec<String> {
+    let fields = |of: &Value| {
+        let fields = items(&of["fields"]).map(|field| {
+            let name = field["name"].as_str().map(|name| format!("{name}: ")).unwrap_or_default();
+            name + &type_name(bundle, &field["type"])
+        });
+        fields.collect::<Vec<_>>().join(", ")
+    };
+    let ours = items(&bundle["types"]).filter(|ty| ty["type"]["path"][0] == "rcsp_protocol" && !is_error(ty));
+    let mut layouts: Vec<_> = ours
+        .map(|ty| {
+            let def = &ty["type"]["def"];
+            let variants = items(&def["variant"]["variants"]).map(|variant| {
+                format!("{} {}({})", variant["index"], text(&variant["name"]), fields(variant))
+            });
+            let members = fields(&def["composite"]) + &variants.collect::<Vec<_>>().join(", ");
+            format!("type {} {{ {members} }}", type_name(bundle, &ty["id"]))
+        })
+        .collect();
+    layouts.sort();
+    layouts
+}
+
+fn is_error(ty: &Value) -> bool {
+    items(&ty["type"]["path"]).last().is_some_and(|name| name == "Refusal" || name == "SapError")
+}
+
 fn describe(bundle: &Value) -> Vec<String> {
     let signature = |item: &Value| {
         let arguments = items(&item["args"]).map(|argument| {
@@ -98,17 +126,15 @@ fn describe(bundle: &Value) -> Vec<String> {
         .into_iter()
         .map(|event| format!("event {} {}", text(&event["signature_topic"]), signature(event)));
     let errors = items(&bundle["types"])
-        .filter(|ty| {
-            items(&ty["type"]["path"]).last().is_some_and(|name| name == "Refusal" || name == "SapError")
-        })
+        .filter(|ty| is_error(ty))
         .flat_map(|ty| items(&ty["type"]["def"]["variant"]["variants"]))
         .map(|variant| format!("error {} {}", variant["index"], text(&variant["name"])));
-    let lines = calls.chain(events).chain(errors);
+    let lines = calls.chain(events).chain(errors).chain(layouts(bundle));
     lines.map(|line| format!("{} {line}", text(&bundle["contract"]["name"]))).collect()
 }
 
 #[test]
-fn selectors_event_signatures_and_error_codes_are_the_released_ones() {
+fn selectors_event_signatures_error_codes_and_types_are_the_released_ones() {
     let current: Vec<_> = BUNDLES.iter().flat_map(describe).collect();
     let released = snapshot("interface.txt", &(current.join("\n") + "\n"));
     for (current, released) in current.iter().zip(released.lines()) {

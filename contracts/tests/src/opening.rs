@@ -114,3 +114,17 @@ fn an_id_can_get_other_terms_until_the_server_has_agreed_and_never_after() {
     lapse_and_clear(&mut world, 2900);
     assert_eq!(world.refusal(CLIENT, &deal.open()), BadAgreement);
 }
+
+#[test]
+fn agreeing_to_the_price_alone_does_not_fix_the_terms() {
+    let (mut world, deal) = (World::new(), Offer::new());
+    world.open(&deal).agree(SERVER, deal.agreement(&deal.price), &deal.price);
+    world.at(1900).send(CLIENT, &deal.call("refund", ()));
+    world.send(CLIENT, &deal.call("clear", ()));
+    assert_eq!(world.refusal(CLIENT, &deal.open()), BadAgreement);
+
+    let repriced = Offer { price: Offer::numbered(1).price, ..deal.clone() };
+    world.propose(CLIENT, SERVER, &repriced.price);
+    world.send(CLIENT, &repriced.open());
+    assert_eq!(world.record(&deal).unwrap().price_agreement, deal.agreement(&repriced.price));
+}

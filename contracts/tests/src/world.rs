@@ -26,10 +26,8 @@ pub const RECEIVER: AccountId = AccountId([5; 32]);
 pub const EVERYONE: [AccountId; 5] = [CLIENT, SERVER, ARBITER, STRANGER, RECEIVER];
 const FUNDS: Balance = 1_000_000 * UNIT;
 
-static DEPLOYMENT: LazyLock<Deployment> = LazyLock::new(|| Deployment {
-    deployer: AccountId(NodeLikeSandbox::default_actor().into()),
-    salt: vec![],
-});
+static DEPLOYMENT: LazyLock<Deployment> =
+    LazyLock::new(|| Deployment::new(AccountId(NodeLikeSandbox::default_actor().into()), vec![]));
 
 /// A message to the SAP contract.
 pub fn sap(name: &'static str, arguments: impl Encode) -> Call {
