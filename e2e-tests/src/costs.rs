@@ -24,7 +24,7 @@ fn dry_run(net: &Testnet, signer: &Signer, call: &Call) -> u64 {
     let arguments = (signer.account(), call.contract, call.value, no_limit, no_limit, &call.input).encode();
     let params = ["ContractsApi_call".into(), format!("0x{}", hex::encode(arguments))];
     let request = json!({ "jsonrpc": "2.0", "id": 1, "method": "state_call", "params": params });
-    let (_, reply) = http(&format!("http://{}", net.address), &["--json", &request.to_string()]);
+    let (_, reply) = http(&format!("http://{}", net.dev_node.address), &["--json", &request.to_string()]);
     let result =
         hex::decode(&serde_json::from_str::<Value>(&reply).unwrap()["result"].as_str().unwrap()[2..])
             .unwrap();

@@ -1,28 +1,8 @@
 //! Whole deals before the contract.
 
 use crate::rig::*;
-use rcsp_protocol::Balance;
-use serde_json::{json, Value};
+use serde_json::json;
 use std::time::Instant;
-
-/// Checks how a deal of this many cycles was settled, with the contract as judge and no fault of the client.
-#[track_caller]
-pub fn assert_settled(status: &Value, cycles: Balance, server_faults: Balance) {
-    let (ending, earned, fines) =
-        (&status["ending"], PRICE * (cycles - server_faults), PENALTY * server_faults);
-    assert_eq!(
-        (&status["status"], &ending["faults"]["server"]),
-        (&json!("settled"), &json!(server_faults)),
-        "{status:#}"
-    );
-    assert_eq!(amount(&ending["payouts"]["client"]), CLIENT_DEPOSIT_A_CYCLE * cycles - earned + fines);
-    assert_eq!(amount(&ending["payouts"]["server"]), SERVER_DEPOSIT_A_CYCLE * cycles + earned - fines);
-}
-
-/// Each cycle's result, as the client's status has it.
-pub fn results(status: &Value) -> Vec<&str> {
-    status["audits"].as_object().unwrap().values().map(|audit| audit["result"].as_str().unwrap()).collect()
-}
 
 pub fn an_honest_deal_restores_the_file_and_explains_every_unit(net: &Testnet) {
     let (mut shop, client) = (Shop::open(net, 24), User::new(net));
@@ -47,11 +27,11 @@ pub fn an_honest_deal_restores_the_file_and_explains_every_unit(net: &Testnet) {
     assert_eq!(results(&ours), ["passed"; 3]);
     client.assert_balance(net, &ours, -3 * PRICE as i128);
     shop.user.assert_balance(net, &theirs, 3 * PRICE as i128);
-    // All storage deposits are back, but for the two agreements: an item and 97 bytes each.
-    assert_eq!(
-        [&ours["storage_deposit"], &theirs["storage_deposit"]].map(amount),
-        [2 * (UNIT / 10 + 97 * 5_000_000), 0]
-    );
+    // All storage deposits are back, but for the two agreements: an item and 97 bytes each. The pallet rounds a
+    // refund down, which can cost a planck.
+    for (status, kept) in [(&ours, 2 * (UNIT / 10 + 97 * 5_000_000)), (&theirs, 0)] {
+        assert!(amount(&status["storage_deposit"]).abs_diff(kept) <= 2, "{status:#}");
+    }
     assert!(amount(&ours["fees"]) <= amount(&quote["fees"]), "{ours:#} {quote:#}");
 
     assert!(!shop.user.path(&format!("home/segments/{deal}")).exists());
@@ -67,7 +47,7 @@ pub fn damaged_blocks_are_convicted_with_no_human_step(net: &Testnet) {
     assert_eq!(shop.user.run("server scrub").status, 0);
     shop.rot(&deal);
     let scrub = shop.user.run("server scrub");
-    assert_eq!((scrub.status, &scrub.json[0]["damaged_segments"]["0"]), (3, &json!(173)));
+    assert_eq!((scrub.status, &scrub.json["findings"][0]["damaged_segments"]["0"]), (3, &json!(173)));
 
     client.once("client", &deal, |status| results(status).contains(&"failed"));
     assert_eq!(client.run("client status").status, 3);

@@ -1,9 +1,6 @@
 //! Crashes and bad links. Each ends while part of its window is left, so nobody may lose anything by it.
 
-use crate::{
-    deals::{assert_settled, results},
-    rig::*,
-};
+use crate::rig::*;
 use serde_json::json;
 use std::{thread::sleep, time::Duration};
 
@@ -83,9 +80,9 @@ pub fn the_node_is_restarted(_shared: &Testnet) {
         (Shop::open_with(&net, User::new(&net), "--cycle 20s", &[("proof", "150s")]), User::new(&net));
     let deal = client.store(&shop, "file", 1000, "--cycles 1");
     let _daemon = client.start("client run");
-    net.process.terminate();
+    net.dev_node.process.terminate();
     eventually("the health route turns red", || (shop.health() == 503).then_some(()));
-    net.process.revive();
+    net.dev_node.process.revive();
     eventually("the health route turns green", || (shop.health() == 200).then_some(()));
     let status = client.finished("client", &deal);
     assert_eq!(results(&status), ["passed"]);
@@ -94,8 +91,8 @@ pub fn the_node_is_restarted(_shared: &Testnet) {
 
 pub fn the_links_stall_drop_and_are_cut(net: &Testnet) {
     const WINDOW: u64 = 60_000;
-    let rpc = Proxy::to(net, &net.address);
-    let [server, client] = [(); 2].map(|()| User::new(net).via(&rpc.address));
+    let rpc = Proxy::to(net, &net.dev_node.address);
+    let [server, client] = [(); 2].map(|()| User::new(net).via(&rpc));
     let shop = Shop::open_with(net, server, "--cycle 20s", &[("query", "30s"), ("proof", "60s")]);
     let deal = client.store(&shop, "file", 1000, "--cycles 2");
     let _daemon = client.start("client run");

@@ -1,9 +1,6 @@
 //! The arbiter, delivery on chain, renewal, close by consent, promises and SAP.
 
-use crate::{
-    deals::{assert_settled, results},
-    rig::*,
-};
+use crate::rig::*;
 use serde_json::{json, Value};
 
 pub fn an_arbiter_convicts_a_cheat_and_the_statement_stays_off_the_chain(net: &Testnet) {
@@ -60,6 +57,12 @@ pub fn a_deal_is_renewed_and_then_closed_by_consent(net: &Testnet) {
     assert_settled(&client.finished("client", &first), 1, 0);
     client.json("client get --receipt first-day.json --out copy");
     assert!(client.read("copy") == client.read("file"));
+
+    client.json(&format!("client export {second:.8} --out later.json"));
+    std::fs::create_dir_all(client.path("other/keys")).unwrap();
+    client.write("other/keys/default.json", client.read("home/keys/default.json"));
+    let imported = client.json("client import later.json --home other")["deals"].take();
+    assert!(imported.as_array().unwrap().contains(&json!(second)), "{imported}");
 
     // An approval lapses with its cycle, so the two may have to try twice.
     eventually("the close", || {

@@ -20,17 +20,12 @@ pub fn runner(node: &Path) -> Result<Command> {
     Ok(runner)
 }
 
-/// Runs them all, or with `arguments` those of `e2e-tests/` that these select.
+/// Runs them all, or with `arguments` those that these select.
 pub fn run(if_node_is_built: bool, arguments: &[String]) -> Result<()> {
     if if_node_is_built && node::find().is_none() {
         println!("SKIPPED: the end-to-end tests did not run, because there is no node; `cargo xtask node` builds it");
         return Ok(());
     }
     let node = std::path::absolute(node::find_or_build()?)?;
-    runner(&node)?.args(arguments).run()?;
-    if arguments.is_empty() {
-        let back_end = ["test", "--release", "--locked", "--workspace", "--test", "node", "--", "--ignored"];
-        shell::cargo().args(back_end).env("CONTRACTS_NODE", node).run()?;
-    }
-    Ok(())
+    runner(&node)?.args(arguments).run()
 }

@@ -1,9 +1,13 @@
-//! A TCP proxy on loopback that stalls, drops and cuts.
+//! A TCP proxy on loopback that stalls, drops and cuts, and can change requests to the node.
 
-use super::Testnet;
+use super::{
+    websocket::{self, Rule},
+    Testnet,
+};
+use serde_json::Value;
 use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
-    Arc,
+    Arc, Mutex,
 };
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -27,22 +31,47 @@ pub struct Proxy {
     pub address: String,
     link: watch::Sender<Link>,
     carried: Arc<AtomicU64>,
+    rule: Option<Rule>,
     task: JoinHandle<()>,
 }
 
 impl Proxy {
     pub fn to(net: &Testnet, target: &str) -> Proxy {
-        let listener = net.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        Proxy::start(net, target, None)
+    }
+
+    /// A proxy to the node that reads each request, for [`Proxy::rewrite`]. It counts no bytes.
+    pub fn to_node(net: &Testnet) -> Proxy {
+        Proxy::start(net, &net.dev_node.address, Some(Arc::new(Mutex::new(Box::new(|_| {})))))
+    }
+
+    fn start(net: &Testnet, target: &str, rule: Option<Rule>) -> Proxy {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        listener.set_nonblocking(true).unwrap();
         let (address, target) = (listener.local_addr().unwrap().to_string(), target.to_owned());
         let (link, carried) = (watch::Sender::new(Link::Up), Arc::new(AtomicU64::new(0)));
-        let (state, count) = (link.subscribe(), carried.clone());
+        let (state, count, shared_rule) = (link.subscribe(), carried.clone(), rule.clone());
         let task = net.runtime.spawn(async move {
-            let mut connections = JoinSet::new();
+            let (listener, mut connections) = (TcpListener::from_std(listener).unwrap(), JoinSet::new());
             while let Ok((client, _)) = listener.accept().await {
-                connections.spawn(relay(client, target.clone(), state.clone(), count.clone()));
+                connections.spawn(relay(
+                    client,
+                    target.clone(),
+                    state.clone(),
+                    count.clone(),
+                    shared_rule.clone(),
+                ));
             }
         });
-        Proxy { address, link, carried, task }
+        Proxy { address, link, carried, rule, task }
+    }
+
+    pub fn url(&self) -> String {
+        format!("ws://{}", self.address)
+    }
+
+    pub fn rewrite(&self, rule: impl FnMut(&mut Value) + Send + 'static) {
+        *self.rule.as_ref().expect("a proxy to the node").lock().unwrap() = Box::new(rule);
     }
 
     pub fn set(&self, link: Link) {
@@ -66,6 +95,7 @@ async fn relay(
     target: String,
     mut state: watch::Receiver<Link>,
     carried: Arc<AtomicU64>,
+    rule: Option<Rule>,
 ) -> Option<()> {
     let mut server = TcpStream::connect(target).await.ok()?;
     client.set_nodelay(true).and(server.set_nodelay(true)).ok()?;
@@ -73,6 +103,9 @@ async fn relay(
         (client.split(), server.split());
     let limit = state.clone();
     let forward = async {
+        if let Some(rule) = rule {
+            return websocket::rewrite(from_client, to_server, rule).await.ok().and(None);
+        }
         let (mut buffer, mut total) = (vec![0; 1 << 16], 0);
         while !matches!(*limit.borrow(), Link::CutAfter(bytes) if total >= bytes) {
             let len = from_client.read(&mut buffer).await.ok().filter(|&len| len > 0)?;

@@ -1,6 +1,6 @@
 //! Somebody with a home, a key of their own and the `rcsp` binary.
 
-use super::{amount, eventually, program, Process, Shop, Testnet, UNIT};
+use super::{amount, eventually, fields, program, Process, Proxy, Shop, Testnet, UNIT};
 use rand::RngCore;
 use rcsp_protocol::{AccountId, Balance};
 use serde_json::Value;
@@ -49,8 +49,8 @@ impl User {
         User { node: node.into(), deployment: deployment.into(), ..self }
     }
 
-    pub fn via(self, node_address: &str) -> User {
-        User { node: format!("ws://{node_address}"), ..self }
+    pub fn via(self, proxy: &Proxy) -> User {
+        User { node: proxy.url(), ..self }
     }
 
     /// A path in the user's working folder.
@@ -97,7 +97,11 @@ impl User {
 
     #[track_caller]
     pub fn run(&self, arguments: &str) -> Ran {
-        User::finish(self.command(arguments))
+        let ran = User::finish(self.command(arguments));
+        if ran.status == 0 {
+            fields::assert_promised(arguments, &ran.json);
+        }
+        ran
     }
 
     /// The JSON of a command that must succeed.

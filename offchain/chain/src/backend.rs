@@ -1,12 +1,13 @@
 //! What the agents need from a chain.
 
-use crate::{Result, Signer, Token};
+use crate::{Call, Result, Signer, Token};
 use async_trait::async_trait;
 use rcsp_protocol::{AccountId, Balance, Digest, Timestamp};
 use std::ops::RangeInclusive;
 
 /// A finalized block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Head {
     /// Its height.
     pub number: u32,
@@ -34,20 +35,6 @@ pub struct Properties {
     pub development: bool,
 }
 
-/// A message to a contract.
-#[derive(Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Call {
-    /// The contract's address.
-    pub contract: AccountId,
-    /// The message's name.
-    pub name: &'static str,
-    /// The selector and the arguments.
-    pub input: Vec<u8>,
-    /// The money sent with it.
-    pub value: Balance,
-}
-
 /// A transaction in a finalized block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -66,8 +53,9 @@ pub struct Outcome {
     pub event_bytes: u64,
 }
 
-/// A transaction that is yet to be sent, for [`Chain::fee`].
+/// A transaction that is yet to be sent, and whose fee is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Estimate {
     /// The bytes of the contract's input.
     pub input_bytes: usize,
@@ -77,6 +65,9 @@ pub struct Estimate {
 
 /// A chain with the contracts pallet. Everything read is finalized, and every method but the two that wait has a
 /// time limit.
+///
+/// Only this crate's chains implement it. It has further methods, for [`Contracts`](crate::Contracts) and the agents,
+/// and may gain more in any release.
 #[async_trait]
 pub trait Chain: Send + Sync {
     /// What does not change.
@@ -97,21 +88,22 @@ pub trait Chain: Send + Sync {
     async fn wait_for_block_after(&self, number: u32);
 
     /// A value in a contract's storage. Fails with [`NoContract`](crate::Error::NoContract) if there is none there.
+    #[doc(hidden)]
     async fn storage(&self, at: &Head, contract: AccountId, key: &[u8]) -> Result<Option<Vec<u8>>>;
 
     /// The data of the events that `contract` emitted in these blocks, in order.
+    #[doc(hidden)]
     async fn events(&self, contract: AccountId, blocks: RangeInclusive<u32>) -> Result<Vec<Vec<u8>>>;
 
     /// The free balance of `account`.
     async fn balance(&self, account: AccountId) -> Result<Balance>;
 
     /// The fee of a contract call of this size and weight.
+    #[doc(hidden)]
     async fn fee(&self, call: Estimate) -> Result<Balance>;
 
-    /// Sends `calls` together, in order, and waits until they are final. They expire at about `deadline`.
-    ///
-    /// The first is dry-run, and nothing is sent if that fails. The rest may depend on it, so they take its weight
-    /// with a margin: they must be calls of the same message, and no larger.
+    /// Sends `calls` as [`Contracts::send`](crate::Contracts::send) says, and returns an outcome for each.
+    #[doc(hidden)]
     async fn submit(
         &self,
         signer: &Signer,
@@ -120,5 +112,6 @@ pub trait Chain: Send + Sync {
     ) -> Result<Vec<Outcome>>;
 
     /// Uploads `code` and instantiates it, and waits until that is final.
+    #[doc(hidden)]
     async fn instantiate(&self, signer: &Signer, code: &[u8], input: &[u8], salt: &[u8]) -> Result<()>;
 }

@@ -1,48 +1,10 @@
 //! Every message of the two contracts, as a [`Call`]. The contracts' own documentation gives the rules.
 
-use crate::{deployment::blake2_256, Call, Contracts};
+use crate::{Call, Contracts};
 use rcsp_protocol::{
     piece::PieceProof, AccountId, AgreementId, Balance, Cycle, DealId, Digest, Faults, GoAhead, Memo,
-    Opening, Party, Shape, Terms, MAX_PAYLOAD,
+    Opening, Party, Terms,
 };
-use scale::Encode;
-
-/// The selector that ink! gives the message `name`, then its arguments.
-pub(crate) fn input(name: &str, arguments: impl Encode) -> Vec<u8> {
-    let mut input = blake2_256(name.as_bytes())[..4].to_vec();
-    arguments.encode_to(&mut input);
-    input
-}
-
-impl Call {
-    /// The message `name` of any ink! contract.
-    pub fn new(contract: AccountId, name: &'static str, arguments: impl Encode) -> Call {
-        Call { contract, name, input: input(name, arguments), value: 0 }
-    }
-
-    /// The same call, with money.
-    pub fn paying(self, value: Balance) -> Call {
-        Call { value, ..self }
-    }
-
-    /// How many pieces one `publish` carries.
-    pub fn pieces_per_publish(shape: &Shape) -> usize {
-        (MAX_PAYLOAD / shape.piece_len.max(1)).max(1) as usize
-    }
-
-    /// How many pieces, each with its path, one `answer` carries.
-    pub fn pieces_per_answer(shape: &Shape) -> usize {
-        const INDEX_AND_LENGTHS: usize = 8;
-        let path = rcsp_protocol::merkle::siblings(0, shape.pieces.into()).count() * size_of::<Digest>();
-        (MAX_PAYLOAD as usize / (shape.piece_len as usize + path + INDEX_AND_LENGTHS)).max(1)
-    }
-}
-
-impl std::fmt::Debug for Call {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}({} bytes)", self.name, self.input.len())
-    }
-}
 
 macro_rules! messages {
     ($contract:ident: $($(#[doc = $doc:literal])* $name:ident($($argument:ident: $type:ty),*);)*) => {$(

@@ -27,6 +27,12 @@ pub struct Contracts {
     observer: Option<Observer>,
 }
 
+impl std::fmt::Debug for Contracts {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Contracts({})", self.deployment)
+    }
+}
+
 impl Contracts {
     /// The contracts of `deployment`, without looking whether they are there. Every read of them does.
     pub fn at(chain: Arc<dyn Chain>, deployment: Deployment) -> Contracts {
@@ -43,7 +49,7 @@ impl Contracts {
 
     /// Deploys whichever of the two contracts is not yet there under this salt.
     pub async fn deploy(chain: Arc<dyn Chain>, signer: &Signer, salt: Vec<u8>) -> Result<Contracts> {
-        let contracts = Contracts::at(chain, Deployment { deployer: signer.account(), salt });
+        let contracts = Contracts::at(chain, Deployment::new(signer.account(), salt));
         for (address, code, constructor) in [
             (contracts.sap, SAP_WASM, Deployment::sap_constructor()),
             (contracts.rcporp, RCPORP_WASM, contracts.deployment.rcporp_constructor()),
@@ -57,10 +63,12 @@ impl Contracts {
     }
 
     async fn ensure_deployed(&self, address: AccountId) -> Result<()> {
-        self.chain.storage(&self.chain.head().await?, address, &[0; 4]).await.map(drop)
+        const ROOT_KEY: [u8; 4] = [0; 4];
+        self.chain.storage(&self.chain.head().await?, address, &ROOT_KEY).await.map(drop)
     }
 
     /// Has `observer` told of every transaction that this handle, or a clone of it, gets into a block.
+    #[doc(hidden)]
     pub fn observed_by(
         self,
         observer: impl Fn(AccountId, &Call, &Outcome) + Send + Sync + 'static,
@@ -88,7 +96,10 @@ impl Contracts {
         self.sap
     }
 
-    /// Sends calls of one message, as [`Chain::submit`] does, and names the contract's reason if it refuses.
+    /// Sends `calls` together, in order, and waits until they are final. They expire at about `deadline`.
+    ///
+    /// The first is dry-run: if the contract refuses it, the error names the reason and nothing is sent. The rest may
+    /// depend on it, so they take its weight with a margin: they must be calls of the same message, and no larger.
     pub async fn send(&self, signer: &Signer, calls: &[Call], deadline: Option<Timestamp>) -> Result<()> {
         self.send_counting(signer, calls, deadline, &mut Costs::default()).await
     }
@@ -102,8 +113,11 @@ impl Contracts {
         costs: &mut Costs,
     ) -> Result<()> {
         let Some(first) = calls.first() else { return Ok(()) };
-        let outcomes =
-            self.chain.submit(signer, calls, deadline).await.map_err(|error| self.name(first, error))?;
+        let outcomes = self
+            .chain
+            .submit(signer, calls, deadline)
+            .await
+            .map_err(|error| self.name_refusal(first, error))?;
         for (call, outcome) in calls.iter().zip(&outcomes) {
             tracing::debug!(call = call.name, ?outcome, "finalized");
             costs.fees = costs.fees.saturating_add(outcome.fee);
@@ -119,7 +133,7 @@ impl Contracts {
         }
     }
 
-    fn name(&self, call: &Call, error: Error) -> Error {
+    fn name_refusal(&self, call: &Call, error: Error) -> Error {
         // ink! wraps a message's `Err(reason)` in its own `Ok`.
         let Error::Reverted(output) = &error else { return error };
         let Some(mut reason) = output.strip_prefix(&[0, 1]) else { return error };

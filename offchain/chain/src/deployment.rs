@@ -2,8 +2,10 @@
 //!
 //! The code hash at an address would not do. Real code can sit on a false SAP, or on storage that other code planted.
 
-use crate::{calls::input, Error, Result};
-use blake2::{digest::consts::U32, Blake2b, Digest as _};
+use crate::{
+    encoding::{blake2_256, input},
+    Error, Result,
+};
 use rcsp_protocol::{text::parse_hex, AccountId, Digest};
 use scale::Encode;
 use std::{fmt, str::FromStr, sync::LazyLock};
@@ -15,20 +17,32 @@ pub const RCPORP_WASM: &[u8] = include_bytes!("../contracts/rcporp.wasm");
 
 static CODE_HASHES: LazyLock<[Digest; 2]> = LazyLock::new(|| [SAP_WASM, RCPORP_WASM].map(blake2_256));
 
-pub(crate) fn blake2_256(bytes: &[u8]) -> Digest {
-    Blake2b::<U32>::digest(bytes).into()
-}
-
 /// One deployment of both contracts, written `DEPLOYER:0xSALT`.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Deployment {
-    /// The account that instantiated both.
+    // Not promised as fields: a release with new contracts adds one that says which code is meant.
+    #[doc(hidden)]
     pub deployer: AccountId,
-    /// The salt of both.
+    #[doc(hidden)]
     pub salt: Vec<u8>,
 }
 
 impl Deployment {
+    /// The deployment that `deployer` makes under `salt`.
+    pub fn new(deployer: AccountId, salt: Vec<u8>) -> Deployment {
+        Deployment { deployer, salt }
+    }
+
+    /// The account that instantiated both contracts.
+    pub fn deployer(&self) -> AccountId {
+        self.deployer
+    }
+
+    /// The salt of both contracts.
+    pub fn salt(&self) -> &[u8] {
+        &self.salt
+    }
+
     /// The address of the SAP contract.
     pub fn sap(&self) -> AccountId {
         self.address(CODE_HASHES[0], &Self::sap_constructor())

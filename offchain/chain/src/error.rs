@@ -1,6 +1,6 @@
 //! What can go wrong between an agent and a chain.
 
-use rcsp_protocol::{AccountId, Refusal, SapError};
+use rcsp_protocol::{AccountId, Digest, Refusal, SapError};
 
 /// The result of a chain operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -8,37 +8,58 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why a chain operation failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Error {
     /// The escrow contract refused a dry run. Nothing was sent.
     #[error("the contract refused `{call}` with {reason}")]
-    Refused { call: &'static str, reason: Refusal },
+    Refused {
+        /// The message's name.
+        call: &'static str,
+        /// The contract's reason.
+        reason: Refusal,
+    },
     /// The SAP contract refused a dry run. Nothing was sent.
-    #[error("the SAP contract refused `{call}` with {reason:?}")]
-    SapRefused { call: &'static str, reason: SapError },
+    #[error("the SAP contract refused `{call}` with {reason}")]
+    SapRefused {
+        /// The message's name.
+        call: &'static str,
+        /// The contract's reason.
+        reason: SapError,
+    },
     /// A dry run reverted with these bytes. [`Contracts`](crate::Contracts) turns it into a refusal by name.
     #[error("the contract reverted with 0x{}", hex::encode(.0))]
     Reverted(Vec<u8>),
     /// The runtime refused or failed a transaction.
     #[error("the chain failed the transaction: {0}")]
     Failed(String),
+    /// The account lacks the fee, the storage deposit or the money that the call carries.
     #[error("account {0} cannot pay for the transaction; fund it")]
     CannotPay(AccountId),
     /// The transaction may yet land, so read the state before sending it again.
     #[error("the transaction was not seen in a finalized block: {0}")]
     Unconfirmed(String),
+    /// No node gives a usable answer now. Trying again later may work.
     #[error("the node is not available: {0}")]
     Unavailable(String),
+    /// The node no longer has the block with this number.
     #[error("the node has pruned block {0}; an archive node still has it")]
     Pruned(u32),
+    /// The node serves another chain.
     #[error("the node is of another chain: its genesis hash is 0x{}, not 0x{}", hex::encode(.found), hex::encode(.expected))]
-    WrongChain { expected: [u8; 32], found: [u8; 32] },
+    WrongChain {
+        /// The genesis hash of the chain in use.
+        expected: Digest,
+        /// The node's.
+        found: Digest,
+    },
+    /// The chain lacks a pallet, or has other types than the contracts are built for.
     #[error("this chain cannot run rcsp: {0}")]
     Unsupported(String),
+    /// There is no contract at this address.
     #[error(
         "the released contracts are not at {0}; check the node and the deployment, and whether the chain was reset"
     )]
     NoContract(AccountId),
+    /// The chain sent bytes that are not what this names.
     #[error("the chain sent {0} that cannot be decoded")]
     Undecodable(&'static str),
     /// A key, an amount or a deployment, as a person typed it.

@@ -18,7 +18,7 @@
 //! # #[cfg(not(feature = "embedded"))]
 //! # fn main() {}
 //! ```
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations)]
 
 mod backend;
 mod calls;
@@ -26,18 +26,28 @@ mod contracts;
 mod deployment;
 #[cfg(feature = "embedded")]
 mod embedded;
+mod encoding;
 mod error;
+mod message;
 mod node;
 mod signer;
 mod token;
 mod view;
 
-pub use backend::{Call, Chain, Estimate, Head, Outcome, Properties};
+#[doc(hidden)]
+pub use backend::Estimate;
+pub use backend::{Chain, Head, Outcome, Properties};
 pub use contracts::{Contracts, Costs};
-pub use deployment::{Deployment, RCPORP_WASM, SAP_WASM};
+pub use deployment::Deployment;
+#[doc(hidden)]
+pub use deployment::{RCPORP_WASM, SAP_WASM};
 #[cfg(feature = "embedded")]
-pub use embedded::{runtime, Embedded};
+#[doc(hidden)]
+pub use embedded::runtime;
+#[cfg(feature = "embedded")]
+pub use embedded::Embedded;
 pub use error::{Error, Result};
+pub use message::Call;
 pub use node::Node;
 pub use signer::{verify_signature, Signature, Signer};
 pub use token::Token;

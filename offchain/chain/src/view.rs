@@ -13,7 +13,6 @@ const PAGES_READ_AT_ONCE: usize = 8;
 
 /// A deal as of one finalized block.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct DealView {
     /// The deal's id.
     pub id: DealId,

@@ -19,7 +19,7 @@ async fn deployed() -> (Arc<Embedded>, Contracts) {
 async fn the_contracts_are_at_the_addresses_derived_from_their_deployer_and_salt() {
     let (chain, contracts) = deployed().await;
     assert!(Contracts::connect(chain.clone(), contracts.deployment().clone()).await.is_ok());
-    let other = Deployment { salt: b"other".to_vec(), ..contracts.deployment().clone() };
+    let other = Deployment::new(contracts.deployment().deployer(), b"other".to_vec());
     assert_eq!(
         Contracts::connect(chain.clone(), other.clone()).await.err(),
         Some(Error::NoContract(other.sap()))

@@ -4,7 +4,7 @@ use super::{
     history::History,
     runtime::{self, Balances, Contracts, NodeLikeSandbox, RuntimeEvent, RuntimeOrigin, System, MAX_WEIGHT},
 };
-use crate::{deployment::blake2_256, Call, Error, Head, Outcome, Result};
+use crate::{encoding::blake2_256, Call, Error, Head, Outcome, Result};
 use frame_support::{
     storage::{migration::get_storage_value, with_transaction_unchecked, TransactionOutcome},
     StorageHasher, Twox64Concat,

@@ -2,7 +2,6 @@
 
 mod history;
 mod ledger;
-#[doc(hidden)]
 pub mod runtime;
 
 use crate::{Call, Chain, Estimate, Head, Outcome, Properties, Result, Signer, Token};
@@ -36,6 +35,12 @@ impl Default for Embedded {
     }
 }
 
+impl std::fmt::Debug for Embedded {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Embedded(0x{})", hex::encode(self.properties.genesis))
+    }
+}
+
 impl Embedded {
     /// A chain whose clock stands at the start of 2026 until [`wait_until`](Chain::wait_until) makes it jump.
     pub fn new() -> Embedded {
@@ -43,6 +48,7 @@ impl Embedded {
     }
 
     /// Like [`new`](Self::new), with this genesis hash instead of a random one.
+    #[doc(hidden)]
     pub fn with_genesis(genesis: Digest) -> Embedded {
         let properties = Properties {
             genesis,
@@ -74,16 +80,19 @@ impl Embedded {
     }
 
     /// Mints or burns until `account` holds `amount`. Zero reaps it, and fails if it has uploaded code.
+    #[doc(hidden)]
     pub fn set_free_balance(&self, account: AccountId, amount: Balance) -> Result<()> {
         self.extend(|ledger, now| ledger.set_free_balance(now, account, amount))
     }
 
     /// All the money that there is.
+    #[doc(hidden)]
     pub fn total_issuance(&self) -> Balance {
         self.ledger().total_issuance()
     }
 
     /// Forgets the events of every block so far, as a node that is no archive does.
+    #[doc(hidden)]
     pub fn prune_events(&self) {
         self.ledger().prune_events();
     }

@@ -1,6 +1,6 @@
 //! A runtime with the contracts pallet and the constants of substrate-contracts-node.
 // `construct_runtime!` documents little of what it generates, and tests for a `std` feature of this crate.
-#![allow(missing_docs, unexpected_cfgs)]
+#![allow(missing_docs, missing_debug_implementations, unexpected_cfgs)]
 
 use crate::Signer;
 use frame_support::{

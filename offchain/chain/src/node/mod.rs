@@ -25,11 +25,12 @@ use preflight::Preflight;
 use rcsp_protocol::{AccountId, Balance, Millis, Timestamp};
 use records::Receipt;
 use rpc::{decode, Endpoint};
+use runtime::Weight;
 use scale::Encode;
 use std::{ops::RangeInclusive, sync::Arc};
 use tokio::{sync::Semaphore, task::JoinHandle, time::timeout};
 use tracker::Tracker;
-use transaction::{Action, Limits, Weight};
+use transaction::{Action, Limits};
 
 /// Requests queue here and not in the node, where their time limits would run out.
 const READS_AT_ONCE: usize = 16;

@@ -4,8 +4,8 @@ use super::{
     connection::Connection,
     follower::Follower,
     rpc::decode,
-    runtime::{Account, Runtime},
-    transaction::{Action, Envelope, Limits, Weight},
+    runtime::{Account, Runtime, Weight},
+    transaction::{Action, Envelope, Limits},
 };
 use crate::{Call, Error, Result};
 use rcsp_protocol::{AccountId, Balance, Digest};
@@ -18,6 +18,8 @@ const SPARE_WEIGHT: Weight = Weight { ref_time: 2_000_000_000, proof_size: 64 <<
 const SPARE_ITEMS: Balance = 2;
 const SPARE_BYTES: Balance = 16 << 10;
 const REVERT_FLAG: u32 = 1;
+/// A dry run's limits on weight and on the storage deposit.
+const NO_LIMITS: (Option<()>, Option<()>) = (None, None);
 
 #[derive(Decode)]
 enum StorageDeposit {
@@ -124,9 +126,6 @@ impl<'a> Preflight<'a> {
         (total <= self.state.data.free).then_some(()).ok_or(Error::CannotPay(self.account))
     }
 }
-
-/// A dry run's limits on weight and on the storage deposit.
-const NO_LIMITS: (Option<()>, Option<()>) = (None, None);
 
 /// A quarter of `max` is left for the transaction around the contract. Unused weight costs nothing.
 fn with_margin(required: Weight, max: Weight) -> Weight {

@@ -1,6 +1,9 @@
 //! What a block's events say about its transactions.
 
-use super::{rpc::decode, runtime::Runtime, transaction::Weight};
+use super::{
+    rpc::decode,
+    runtime::{Runtime, Weight},
+};
 use crate::{Error, Outcome, Result};
 use rcsp_protocol::{AccountId, Balance, Timestamp};
 use std::collections::BTreeMap;

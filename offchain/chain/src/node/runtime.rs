@@ -1,6 +1,5 @@
 //! What one version of a chain's runtime says about itself in its metadata.
 
-use super::transaction::Weight;
 use crate::{Error, Result};
 use rcsp_protocol::{AccountId, Balance, Digest, Millis};
 use serde::Deserialize;
@@ -8,7 +7,7 @@ use subxt::{
     config::substrate::SpecVersionForRange,
     dynamic,
     error::DispatchError,
-    ext::{scale_decode::DecodeAsType, scale_value},
+    ext::{scale_decode::DecodeAsType, scale_encode::EncodeAsType, scale_value},
     Metadata, OfflineClient, OfflineClientAtBlock, SubstrateConfig,
 };
 
@@ -36,6 +35,16 @@ pub(super) struct Account {
 #[decode_as_type(crate_path = "subxt::ext::scale_decode")]
 pub(super) struct Funds {
     pub free: Balance,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, scale::Decode, EncodeAsType, DecodeAsType)]
+#[encode_as_type(crate_path = "subxt::ext::scale_encode")]
+#[decode_as_type(crate_path = "subxt::ext::scale_decode")]
+pub(super) struct Weight {
+    #[codec(compact)]
+    pub ref_time: u64,
+    #[codec(compact)]
+    pub proof_size: u64,
 }
 
 pub(super) struct Runtime {

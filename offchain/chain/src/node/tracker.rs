@@ -8,7 +8,7 @@ use super::{
     follower::Follower,
     records::{self, Receipt},
 };
-use crate::{deployment::blake2_256, Error, Head, Result};
+use crate::{encoding::blake2_256, Error, Head, Result};
 use futures::{stream, StreamExt};
 use rcsp_protocol::{AccountId, Digest};
 use std::{

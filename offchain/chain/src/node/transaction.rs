@@ -2,30 +2,17 @@
 
 use super::{
     rpc::Failure,
-    runtime::{unsupported, Runtime},
+    runtime::{unsupported, Runtime, Weight},
 };
 use crate::{Call, Head, Result, Signer};
 use rcsp_protocol::{AccountId, Balance};
 use subxt::{
     config::DefaultExtrinsicParamsBuilder,
     dynamic,
-    ext::{
-        scale_decode::DecodeAsType,
-        scale_encode::{EncodeAsFields, EncodeAsType},
-    },
+    ext::scale_encode::EncodeAsFields,
     utils::{AccountId32, MultiAddress, MultiSignature, Static},
     SubstrateConfig,
 };
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, scale::Decode, EncodeAsType, DecodeAsType)]
-#[encode_as_type(crate_path = "subxt::ext::scale_encode")]
-#[decode_as_type(crate_path = "subxt::ext::scale_decode")]
-pub(super) struct Weight {
-    #[codec(compact)]
-    pub ref_time: u64,
-    #[codec(compact)]
-    pub proof_size: u64,
-}
 
 /// The most that a contract may use.
 #[derive(Clone, Copy, Default)]

@@ -1,82 +1,14 @@
-//! The subxt back end against a real node:
-//!
-//! ```text
-//! CONTRACTS_NODE=path/to/substrate-contracts-node cargo test -p rcsp-chain --test node -- --ignored
-//! ```
-#![cfg(unix)]
+//! Calls, fees, nonces, time and events, on a node that works.
 
-mod common;
-#[path = "node/faults.rs"]
-mod faults;
-#[path = "node/harness/mod.rs"]
-mod harness;
-#[path = "node/upgrade.rs"]
-mod upgrade;
-
-use common::*;
+use super::{common::*, world::*};
+use crate::rig::{wall_time, Testnet};
 use futures::future::join_all;
-use harness::Process;
-use rcsp_chain::{Chain, Contracts, Error, Estimate, Node, Outcome, Signer};
+use rcsp_chain::{Chain, Contracts, Error, Estimate};
 use rcsp_protocol::{DealId, Refusal, SapError};
-use std::{sync::Arc, time::SystemTime};
-use tokio::sync::{Mutex, MutexGuard};
 
-/// A node is slow to start, so the tests share one. They take turns, since some count its blocks.
-static SHARED: Mutex<Option<Process>> = Mutex::const_new(None);
-
-struct World {
-    _turn: MutexGuard<'static, Option<Process>>,
-    url: String,
-    port: u16,
-    node: Arc<Node>,
-    contracts: Contracts,
-}
-
-impl World {
-    async fn new() -> World {
-        let mut turn = SHARED.lock().await;
-        if turn.is_none() {
-            *turn = Some(Process::start(None, None).await);
-        }
-        let (url, port) = turn.as_ref().map(|process| (process.url(), process.port)).unwrap();
-        let node = connect(&[&url]).await;
-        World { _turn: turn, url, port, contracts: deploy(node.clone()).await, node }
-    }
-
-    /// A new account with 100 UNIT.
-    async fn account(&self, name: &str) -> Signer {
-        let account = signer(name);
-        self.node.transfer(&signer("Alice"), account.account(), 100 * UNIT).await.unwrap();
-        account
-    }
-
-    /// The same contracts, over a connection of their own.
-    async fn through(&self, urls: &[&str]) -> Contracts {
-        Contracts::at(connect(urls).await, self.contracts.deployment().clone())
-    }
-}
-
-async fn connect(urls: &[&str]) -> Arc<Node> {
-    Arc::new(Node::connect(&urls.iter().map(|url| url.to_string()).collect::<Vec<_>>()).await.unwrap())
-}
-
-/// Each outcome succeeded, and together they are all that an account from [`World::account`] has paid.
-async fn assert_explained(contracts: &Contracts, account: &Signer, outcomes: &[Outcome]) {
-    assert!(outcomes.iter().all(|outcome| outcome.succeeded), "{outcomes:?}");
-    assert_eq!(
-        balance(contracts, account).await,
-        100 * UNIT as i128 - outcomes.iter().map(cost).sum::<i128>()
-    );
-}
-
-fn wall_time() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() as u64
-}
-
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn the_properties_are_the_nodes_and_the_contracts_are_where_they_were_derived() {
-    let World { node, contracts, _turn, .. } = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn the_properties_are_the_nodes_and_the_contracts_are_where_they_were_derived(net: &Testnet) {
+    let World { node, contracts, .. } = World::new(net).await;
     let it = node.properties();
     assert_eq!(
         (it.existential_deposit, it.item_deposit, it.byte_deposit),
@@ -93,10 +25,9 @@ async fn the_properties_are_the_nodes_and_the_contracts_are_where_they_were_deri
     assert_eq!(nowhere.send(&signer("Dave"), &[proposal(&nowhere, 1)], None).await, Err(missing));
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn fees_and_deposits_explain_a_balance_to_the_last_unit() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn fees_and_deposits_explain_a_balance_to_the_last_unit(net: &Testnet) {
+    let world = World::new(net).await;
     let (contracts, payer) = (&world.contracts, world.account("Payer").await);
     let (before, call) = (world.node.head().await.unwrap(), proposal(contracts, 1));
     let outcome = submit(contracts, &payer, call.clone()).await;
@@ -115,10 +46,9 @@ async fn fees_and_deposits_explain_a_balance_to_the_last_unit() {
     assert_clearing_refunds_exactly(contracts, &payer, &signer("Eve")).await;
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn a_refusal_has_its_name_and_costs_nothing() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn a_refusal_has_its_name_and_costs_nothing(net: &Testnet) {
+    let world = World::new(net).await;
     let (contracts, refused) = (&world.contracts, world.account("Refused").await);
     let refusal = contracts.send(&refused, &[contracts.propose(refused.account(), [1; 32])], None).await;
     assert_eq!(refusal, Err(Error::SapRefused { call: "propose", reason: SapError::SameParty }));
@@ -131,10 +61,9 @@ async fn a_refusal_has_its_name_and_costs_nothing() {
     assert_explained(contracts, &refused, &[]).await;
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn an_account_is_told_that_it_cannot_pay_until_it_can() {
-    let World { node, contracts, _turn, .. } = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn an_account_is_told_that_it_cannot_pay_until_it_can(net: &Testnet) {
+    let World { node, contracts, .. } = World::new(net).await;
     let poor = signer("Poor");
     let propose = async || contracts.send(&poor, &[proposal(&contracts, 1)], None).await;
     assert_eq!(propose().await, Err(Error::CannotPay(poor.account())));
@@ -146,10 +75,9 @@ async fn an_account_is_told_that_it_cannot_pay_until_it_can() {
     assert_eq!(propose().await, Ok(()));
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn a_call_that_fails_in_its_block_still_pays_its_fee() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn a_call_that_fails_in_its_block_still_pays_its_fee(net: &Testnet) {
+    let world = World::new(net).await;
     let twice = world.account("Twice").await;
     let outcomes =
         world.node.submit(&twice, &[1, 1].map(|n| proposal(&world.contracts, n)), None).await.unwrap();
@@ -160,10 +88,9 @@ async fn a_call_that_fails_in_its_block_still_pays_its_fee() {
     );
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn a_batch_of_80_lands_in_order_and_its_events_give_the_response_back() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn a_batch_of_80_lands_in_order_and_its_events_give_the_response_back(net: &Testnet) {
+    let world = World::new(net).await;
     let (contracts, server) = (&world.contracts, world.account("Publisher").await);
     let deal = Deal::open(contracts, &signer("Dave"), &server, 560).await;
     deal.respond().await;
@@ -175,21 +102,19 @@ async fn a_batch_of_80_lands_in_order_and_its_events_give_the_response_back() {
     assert!(deal.published().await.unwrap() == Some(response));
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn fifty_tasks_submit_for_one_account_at_once() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn fifty_tasks_submit_for_one_account_at_once(net: &Testnet) {
+    let world = World::new(net).await;
     let (contracts, busy) = (&world.contracts, world.account("Busy").await);
     let outcomes = join_all((0..50).map(|n| submit(contracts, &busy, proposal(contracts, n)))).await;
     assert_explained(contracts, &busy, &outcomes).await;
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn two_programs_share_an_account_and_every_call_lands_once() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn two_programs_share_an_account_and_every_call_lands_once(net: &Testnet) {
+    let world = World::new(net).await;
     let (both, shared) =
-        ([world.contracts.clone(), world.through(&[&world.url]).await], world.account("Shared").await);
+        ([world.contracts.clone(), world.through(&[&net.url()]).await], world.account("Shared").await);
     let outcomes =
         join_all((0..30).map(|n| submit(&both[usize::from(n % 2)], &shared, proposal(&both[0], n)))).await;
     let newest = outcomes.iter().map(|outcome| outcome.time).max().unwrap();
@@ -197,11 +122,10 @@ async fn two_programs_share_an_account_and_every_call_lands_once() {
     assert_explained(&world.contracts, &shared, &outcomes).await;
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn a_thousand_waiters_in_two_programs_move_the_clock_with_a_few_blocks() {
-    let world = World::new().await;
-    let both = [world.node.clone(), connect(&[&world.url]).await];
+#[tokio::main(flavor = "current_thread")]
+pub async fn a_thousand_waiters_in_two_programs_move_the_clock_with_a_few_blocks(net: &Testnet) {
+    let world = World::new(net).await;
+    let both = [world.node.clone(), connect(&[&net.url()]).await];
     let (before, time) = (world.node.present().await.unwrap(), wall_time() + 4000);
     join_all((0..1000).map(|n| both[n % 2].wait_until(time))).await;
     let after = world.node.head().await.unwrap();
@@ -212,10 +136,9 @@ async fn a_thousand_waiters_in_two_programs_move_the_clock_with_a_few_blocks() {
     assert!(world.node.present().await.unwrap().time > idle.time);
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn events_older_than_the_nodes_state_are_reported_as_pruned() {
-    let world = World::new().await;
+#[tokio::main(flavor = "current_thread")]
+pub async fn events_older_than_the_nodes_state_are_reported_as_pruned(net: &Testnet) {
+    let world = World::new(net).await;
     let (contracts, filler) = (&world.contracts, world.account("Filler").await);
     let first = submit(contracts, &filler, proposal(contracts, 0)).await;
     let old = world.node.head().await.unwrap();

@@ -1,11 +1,7 @@
 //! A runtime upgrade, to the node's own runtime with a higher version.
 
-use crate::{
-    common::*,
-    connect,
-    harness::{eventually, Process},
-    SHARED,
-};
+use super::common::*;
+use crate::rig::{until, DevNode, Testnet};
 use rcsp_chain::Chain;
 use ruzstd::{decoding::StreamingDecoder, encoding};
 use std::io::Read;
@@ -49,24 +45,22 @@ async fn upgrade(url: &str) {
     let signed = client.tx().await.unwrap().create_signed(&sudo, &alice, Default::default()).await.unwrap();
     rpc.request::<String>("author_submitExtrinsic", rpc_params![Bytes(signed.into_encoded())]).await.unwrap();
     let version = async || rpc.request::<serde_json::Value>("state_getRuntimeVersion", rpc_params![]).await;
-    eventually("the upgrade is in", async || version().await.is_ok_and(|it| it["specVersion"] == 101)).await;
+    until("the upgrade is in", async || version().await.is_ok_and(|it| it["specVersion"] == 101)).await;
     // The node compiles the new runtime when it is first called, and is silent meanwhile.
     let call = async || rpc.request::<Bytes>("state_call", rpc_params!["Core_version", "0x"]).await;
-    eventually("the new runtime runs", async || call().await.is_ok()).await;
+    until("the new runtime runs", async || call().await.is_ok()).await;
 }
 
-#[tokio::test]
-#[ignore = "needs CONTRACTS_NODE"]
-async fn calls_and_events_go_on_across_a_runtime_upgrade() {
-    let _turn = SHARED.lock().await;
-    let process = Process::start(None, None).await;
-    let (node, dave) = (connect(&[&process.url()]).await, signer("Dave"));
+#[tokio::main(flavor = "current_thread")]
+pub async fn calls_and_events_go_on_across_a_runtime_upgrade(_shared: &Testnet) {
+    let own = DevNode::start();
+    let (node, dave) = (own.connect().await, signer("Dave"));
     let contracts = deploy(node.clone()).await;
     let (first, before) = (node.head().await.unwrap().number + 1, balance(&contracts, &dave).await);
     let old = submit(&contracts, &dave, proposal(&contracts, 1)).await;
 
-    upgrade(&process.url()).await;
-    eventually("the node answers", async || node.present().await.is_ok()).await;
+    upgrade(&own.url()).await;
+    until("the node answers", async || node.present().await.is_ok()).await;
     let new = submit(&contracts, &dave, proposal(&contracts, 2)).await;
     assert!(new.succeeded);
     assert_eq!(balance(&contracts, &dave).await, before - cost(&old) - cost(&new));

@@ -1,0 +1,22 @@
+//! The promised JSON fields of the commands that need a node and have no snapshot. A list may grow, and never shrink.
+
+use serde_json::Value;
+
+const PROMISED: [(&str, &[&str]); 9] = [
+    ("deploy", &["deployment", "sap", "rcporp"]),
+    ("client store", &["deal", "accepted", "receipt", "ends_at"]),
+    ("client renew", &["deal", "accepted", "receipt", "ends_at"]),
+    ("client run --once", &["account", "live_deals", "errors", "next_deadline"]),
+    ("client export", &["deal", "receipt"]),
+    ("client import", &["deals"]),
+    ("close", &["deal", "closed", "split"]),
+    ("promise make", &["deal", "agreement", "note"]),
+    ("promise collect", &["state", "paid"]),
+];
+
+#[track_caller]
+pub fn assert_promised(arguments: &str, printed: &Value) {
+    if let Some((_, promised)) = PROMISED.iter().find(|(command, _)| arguments.starts_with(command)) {
+        assert_eq!(Vec::from_iter(printed.as_object().unwrap().keys()), *promised, "rcsp {arguments}");
+    }
+}
