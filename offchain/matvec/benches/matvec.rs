@@ -57,6 +57,7 @@ fn main() {
 
     let exact = decode_answer(&answer, SIZE).expect("the answer is whole");
     for (exact, scalar) in exact.iter().zip(field_product(&field_a, &field_x)) {
+        let exact = num_bigint::BigInt::from_signed_bytes_le(&exact.to_le_bytes());
         let size = if exact.sign() == num_bigint::Sign::Minus { -scalar } else { scalar };
         assert_eq!(exact.magnitude(), &num_bigint::BigUint::from_bytes_le(size.as_bytes()));
     }

@@ -4,10 +4,10 @@ use std::fmt;
 
 use curve25519_dalek::Scalar;
 use merlin::Transcript;
-use zeroize::{ZeroizeOnDrop, Zeroizing};
+use zeroize::Zeroizing;
 
 use crate::field::{self, Limbs};
-use crate::matrix::Shape;
+use crate::shape::Shape;
 use crate::{wire, Matrix, ANSWER_ENTRY_LEN};
 
 /// The client's secret: a seed, from which `r` and all blindings derive, and `s = rᵀA`.
@@ -108,8 +108,6 @@ impl Key {
         Zeroizing::new(field::draw(&mut fork, b"nonce"))
     }
 }
-
-impl ZeroizeOnDrop for Key {}
 
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

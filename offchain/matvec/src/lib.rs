@@ -15,21 +15,24 @@
 //!
 //! let answer = matrix.answer(&[10, 1])?;
 //! assert!(key.check(&[10, 1], &answer));
-//! assert_eq!(decode_answer(&answer, 2), Some(vec![12.into(), 26.into()]));
+//! let y = decode_answer(&answer, 2).expect("the answer has two entries");
+//! assert_eq!([y[0].to_i128(), y[1].to_i128()], [Some(12), Some(26)]);
 //! # Ok::<(), rcsp_matvec::Error>(())
 //! ```
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations)]
 
 mod error;
 mod field;
 mod key;
 mod matrix;
 mod metadata;
+mod shape;
 mod spreadsheet;
 mod wire;
 
 pub use error::{CellProblem, Error, Excerpt};
 pub use key::Key;
-pub use matrix::{Matrix, MAX_COLUMNS, MAX_ROWS};
+pub use matrix::Matrix;
 pub use metadata::{setup, Metadata};
-pub use wire::{decode_answer, decode_query, encode_query, ANSWER_ENTRY_LEN, QUERY_ENTRY_LEN};
+pub use shape::{MAX_COLUMNS, MAX_ROWS};
+pub use wire::{decode_answer, decode_query, encode_query, Integer, ANSWER_ENTRY_LEN, QUERY_ENTRY_LEN};

@@ -7,42 +7,8 @@ use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use crate::field::{self, Limbs, Sum};
-use crate::{spreadsheet, wire, Error, ANSWER_ENTRY_LEN, QUERY_ENTRY_LEN};
-
-/// The most columns of a matrix: a query must fit one transaction.
-pub const MAX_COLUMNS: usize = 1920;
-
-/// The most rows of a matrix.
-pub const MAX_ROWS: usize = 16_384;
-
-// Shapes travel as two `u16`.
-const _: () = assert!(MAX_ROWS <= u16::MAX as usize);
-const _: () = assert!(MAX_COLUMNS <= u16::MAX as usize);
-
-/// Numbers of rows and columns within the limits, on which every bound against overflow rests.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Shape {
-    rows: usize,
-    columns: usize,
-}
-
-impl Shape {
-    pub(crate) fn new(rows: usize, columns: usize) -> Result<Self, Error> {
-        if (1..=MAX_ROWS).contains(&rows) && (1..=MAX_COLUMNS).contains(&columns) {
-            Ok(Self { rows, columns })
-        } else {
-            Err(Error::Shape { rows, columns })
-        }
-    }
-
-    pub(crate) fn rows(self) -> usize {
-        self.rows
-    }
-
-    pub(crate) fn columns(self) -> usize {
-        self.columns
-    }
-}
+use crate::shape::Shape;
+use crate::{wire, Error, ANSWER_ENTRY_LEN, QUERY_ENTRY_LEN};
 
 /// A matrix of signed 64-bit integers. `Debug` shows neither its entries nor its shape.
 #[derive(Clone, PartialEq, Eq)]
@@ -54,26 +20,16 @@ pub struct Matrix {
 impl Matrix {
     /// Takes the entries row by row.
     pub fn new(rows: usize, columns: usize, entries: Vec<i64>) -> Result<Self, Error> {
-        let shape = Shape::new(rows, columns)?;
+        let shape = Shape::new(rows, columns).ok_or(Error::Shape { rows, columns })?;
         if entries.len() != rows * columns {
             return Err(Error::EntryCount { expected: rows * columns, found: entries.len() });
         }
         Ok(Self { shape, entries })
     }
 
-    /// Reads a CSV file as spreadsheets save it: one row a line, with no header.
-    ///
-    /// The text may be UTF-8, UTF-16 or UTF-32. Cells are separated by commas, semicolons, tabs or bars, or
-    /// by what a first line `sep=` names. Blank rows, and blank columns on either side, are skipped.
-    /// A number is taken in any spelling that has one meaning (`+5`, `−5`, `12.0`, `"1,234,567"`);
-    /// `1.234`, `"1,234"` and `1E+15` are refused with their line and column.
-    pub fn from_csv(bytes: &[u8]) -> Result<Self, Error> {
-        spreadsheet::read(bytes)
-    }
-
     /// Reads what [`to_bytes`](Self::to_bytes) wrote.
     pub fn from_bytes(rows: usize, columns: usize, bytes: &[u8]) -> Result<Self, Error> {
-        let shape = Shape::new(rows, columns)?;
+        let shape = Shape::new(rows, columns).ok_or(Error::Shape { rows, columns })?;
         let expected = rows * columns * QUERY_ENTRY_LEN;
         match wire::decode_query(bytes, rows * columns) {
             Some(entries) if bytes.len() == expected => Ok(Self { shape, entries }),
@@ -88,12 +44,12 @@ impl Matrix {
 
     /// The number of rows, which is the length of an answer.
     pub fn rows(&self) -> usize {
-        self.shape.rows
+        self.shape.rows()
     }
 
     /// The number of columns, which is the length of a query.
     pub fn columns(&self) -> usize {
-        self.shape.columns
+        self.shape.columns()
     }
 
     /// The exact product with `x`, in [`ANSWER_ENTRY_LEN`] bytes a row, without padding.

@@ -15,7 +15,7 @@ use merlin::Transcript;
 use sha2::Sha512;
 use zeroize::Zeroizing;
 
-use crate::matrix::Shape;
+use crate::shape::Shape;
 use crate::{field, wire, Key, Matrix};
 
 /// The second generator. It comes from a hash, so nobody knows its logarithm.

@@ -1,9 +1,11 @@
 //! How queries, answers and shapes travel. Integers are little-endian two's complement.
 
+use std::fmt;
+
 use curve25519_dalek::Scalar;
 use num_bigint::BigInt;
 
-use crate::matrix::Shape;
+use crate::shape::Shape;
 use crate::MAX_COLUMNS;
 
 /// The bytes of one entry of a query.
@@ -20,6 +22,34 @@ const VERSION: u8 = 1;
 /// The version, then rows and columns as `u16`.
 pub(crate) const HEADER_LEN: usize = 5;
 
+/// One entry of an answer, which may exceed an `i128`. It is written in decimal.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Integer([u8; ANSWER_ENTRY_LEN]);
+
+impl Integer {
+    /// The value, if it fits.
+    pub fn to_i128(self) -> Option<i128> {
+        BigInt::from_signed_bytes_le(&self.0).try_into().ok()
+    }
+
+    /// The value in two's complement, for any library of big integers.
+    pub fn to_le_bytes(self) -> [u8; ANSWER_ENTRY_LEN] {
+        self.0
+    }
+}
+
+impl fmt::Display for Integer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&BigInt::from_signed_bytes_le(&self.0), f)
+    }
+}
+
+impl fmt::Debug for Integer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
 /// Encodes a query, without padding.
 pub fn encode_query(x: &[i64]) -> Vec<u8> {
     x.iter().flat_map(|entry| entry.to_le_bytes()).collect()
@@ -31,9 +61,8 @@ pub fn decode_query(padded: &[u8], columns: usize) -> Option<Vec<i64>> {
 }
 
 /// Decodes an answer of `rows` entries. `None` if it is too short or its padding is not all zeros.
-pub fn decode_answer(padded: &[u8], rows: usize) -> Option<Vec<BigInt>> {
-    let entries = unpad::<ANSWER_ENTRY_LEN>(padded, rows)?;
-    Some(entries.iter().map(|entry| BigInt::from_signed_bytes_le(entry)).collect())
+pub fn decode_answer(padded: &[u8], rows: usize) -> Option<Vec<Integer>> {
+    Some(unpad::<ANSWER_ENTRY_LEN>(padded, rows)?.iter().copied().map(Integer).collect())
 }
 
 /// The first `count` entries, provided that only zeros follow them.
@@ -52,7 +81,7 @@ pub(crate) fn header(shape: Shape) -> [u8; HEADER_LEN] {
 /// Splits a key or metadata into the shape and the 32-byte words that follow it.
 pub(crate) fn split_header(bytes: &[u8]) -> Option<(Shape, &[[u8; 32]])> {
     let (&[VERSION, r0, r1, c0, c1], body) = bytes.split_first_chunk()? else { return None };
-    let shape = Shape::new(u16::from_le_bytes([r0, r1]).into(), u16::from_le_bytes([c0, c1]).into()).ok()?;
+    let shape = Shape::new(u16::from_le_bytes([r0, r1]).into(), u16::from_le_bytes([c0, c1]).into())?;
     let (words, rest) = body.as_chunks();
     rest.is_empty().then_some((shape, words))
 }

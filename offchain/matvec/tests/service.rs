@@ -4,6 +4,7 @@ use num_bigint::BigInt;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rcsp_matvec::*;
+use sha2::{Digest, Sha256};
 
 const SEED: [u8; 32] = [7; 32];
 const DEAL: [u8; 32] = [1; 32];
@@ -24,7 +25,13 @@ fn assert_exact_and_accepted(entries: Vec<i64>, x: &[i64]) {
         .collect();
     let matrix = Matrix::new(expected.len(), x.len(), entries).unwrap();
     let answer = matrix.answer(x).unwrap();
-    assert_eq!(decode_answer(&answer, matrix.rows()), Some(expected));
+    let y = decode_answer(&answer, matrix.rows()).unwrap();
+    assert_eq!(y.len(), expected.len());
+    for (entry, expected) in y.into_iter().zip(expected) {
+        assert_eq!(BigInt::from_signed_bytes_le(&entry.to_le_bytes()), expected);
+        assert_eq!(entry.to_string(), expected.to_string());
+        assert_eq!(entry.to_i128(), expected.to_string().parse().ok());
+    }
     let (key, metadata) = setup(&matrix, &SEED, &DEAL);
     assert!(key.check(x, &answer));
     assert!(Metadata::from_bytes(&metadata.to_bytes()).unwrap().verify(&matrix, &DEAL));
@@ -140,6 +147,17 @@ fn setup_repeats_itself_but_shares_nothing_between_deals() {
     let (first, second) = (bytes(&DEAL), bytes(&[2; 32]));
     assert_eq!(first, bytes(&DEAL));
     assert!(first.chunks(32).all(|word| word != SEED && second.chunks(32).all(|other| other != word)));
+}
+
+/// A running deal holds these bytes. If a label or a derivation changed, an arbiter would find that an honest
+/// client's key does not open its metadata.
+#[test]
+fn keys_and_metadata_are_those_of_the_first_release() {
+    let (key, metadata) = setup(&small(), &SEED, &DEAL);
+    assert_eq!(
+        [key.to_bytes(), metadata.to_bytes()].map(|bytes| format!("{:x}", Sha256::digest(bytes))),
+        ["KEYHASH", "METAHASH"]
+    );
 }
 
 #[test]

@@ -12,7 +12,19 @@ use crate::{CellProblem, Error, Matrix, MAX_COLUMNS, MAX_ROWS};
 /// A problem and its column, from 0.
 type Located = (usize, CellProblem);
 
-pub(crate) fn read(bytes: &[u8]) -> Result<Matrix, Error> {
+impl Matrix {
+    /// Reads a CSV file as spreadsheets save it: one row a line, with no header.
+    ///
+    /// The text may be UTF-8, UTF-16 or UTF-32. Cells are separated by commas, semicolons, tabs or bars, or
+    /// by what a first line `sep=` names. Blank rows, and blank columns on either side, are skipped.
+    /// A number is taken in any spelling that has one meaning (`+5`, `−5`, `12.0`, `"1,234,567"`);
+    /// `1.234`, `"1,234"` and `1E+15` are refused with their line and column.
+    pub fn from_csv(bytes: &[u8]) -> Result<Self, Error> {
+        read(bytes)
+    }
+}
+
+fn read(bytes: &[u8]) -> Result<Matrix, Error> {
     let text = text::decode(bytes)?;
     let (declared, body) = text::split_declaration(&text);
     let delimiter = declared.unwrap_or_else(|| text::detect_delimiter(body));
