@@ -7,10 +7,14 @@ use crate::{
 use rcsp_chain::DealView;
 use rcsp_protocol::{
     verdict::{tally, Ruling},
-    AccountId, Cycle, Faults, PerParty, Phase, Timestamp,
+    AccountId, Cycle, Faults, PerParty, Phase, Timestamp, Window,
 };
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The time for answering demands is cut into this many parts. Silence convicts a server only if the arbiter was up
+/// in more than half of them: otherwise the server may have tried in vain.
+const PARTS: u64 = 8;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Case {
@@ -19,6 +23,9 @@ pub(super) struct Case {
     pub rulings: BTreeMap<Cycle, PerParty<Option<Ruling>>>,
     /// Set before the server hears what is demanded, so that no demand can come in behind its back.
     pub complaints_closed: bool,
+    /// The parts of the time for answers in which the arbiter was up and following the chain.
+    #[serde(default)]
+    pub attended: BTreeSet<u64>,
     /// Fixed before it is sent, so that every try posts the same.
     pub report: Option<Faults>,
     pub finished: bool,
@@ -35,6 +42,7 @@ impl Record for Case {
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Step {
     CloseComplaints,
+    Attend(u64),
     Conclude,
     Report(Faults, Timestamp),
     Withdraw,
@@ -55,18 +63,39 @@ impl Case {
             .collect()
     }
 
-    pub(super) fn conclude(&mut self) {
-        self.report.get_or_insert(tally(self.rulings.values().copied()));
+    /// Fixes the report, and returns the number of demands that it leaves out because the arbiter was away.
+    pub(super) fn conclude(&mut self) -> usize {
+        let was_away = self.attended.len() as u64 <= PARTS / 2;
+        let counts = |ruling: &Ruling| !(was_away && *ruling == Ruling::Demanded);
+        let rulings =
+            self.rulings.values().map(|&both| PerParty { client: both.client.filter(counts), ..both });
+        self.report.get_or_insert(tally(rulings));
+        if was_away {
+            self.demanded().len()
+        } else {
+            0
+        }
+    }
+
+    fn await_answers(&self, now: Timestamp, window: Window) -> Step {
+        let part_len = window.end.saturating_sub(window.start).div_ceil(PARTS).max(1);
+        let elapsed = now.saturating_sub(window.start);
+        let (part, rest) = (elapsed / part_len, part_len - elapsed % part_len);
+        match self.attended.contains(&part) {
+            true => Step::Wait(Next::At(window.end.min(now.saturating_add(rest)))),
+            false => Step::Attend(part),
+        }
     }
 
     pub(super) fn next_step(&self, view: &DealView, arbiter: AccountId) -> Step {
         let (deal, now, schedule) = (&view.deal, view.head.time, view.deal.schedule());
-        let answers_due = schedule.answer(deal.terms.cycles).end;
+        // The server learns what is demanded only once the complaint window has ended.
+        let answers = Window { start: schedule.complaint().end, end: schedule.answer(deal.terms.cycles).end };
         let look_in_later = Step::Wait(Next::watch(view.head.number, deal.terms.windows.report, None));
         match (deal.phase(now).0, self.report) {
             (Phase::Resolution, _) if !self.complaints_closed => Step::CloseComplaints,
-            (Phase::Resolution, None) if now < answers_due && !self.demanded().is_empty() => {
-                Step::Wait(Next::At(answers_due))
+            (Phase::Resolution, None) if now < answers.end && !self.demanded().is_empty() => {
+                self.await_answers(now, answers)
             }
             (Phase::Resolution, None) => Step::Conclude,
             (Phase::Resolution, Some(faults)) => Step::Report(faults, schedule.report().end),

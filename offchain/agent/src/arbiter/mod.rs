@@ -67,7 +67,12 @@ impl Agent for Arbiter {
         match view.map_or(Step::Finish, |view| case.next_step(&view, signer.account())) {
             Step::Wait(next) => return Ok(next),
             Step::CloseComplaints => db.update(id, |case| case.complaints_closed = true)?,
-            Step::Conclude => db.update(id, Case::conclude)?,
+            Step::Attend(part) => db.update(id, |case| case.attended.extend([part]))?,
+            Step::Conclude => {
+                if let dropped @ 1.. = db.update(id, Case::conclude)? {
+                    tracing::warn!("{dropped} unanswered demand(s) fine nobody: the arbiter was away for too much of the time to answer them");
+                }
+            }
             Step::Report(faults, deadline) => {
                 contracts.send(signer, &[contracts.report(id, faults)], Some(deadline)).await?;
                 tracing::info!("reported {faults:?}");

@@ -55,6 +55,10 @@ impl Inner {
             missing_calls(contracts, &view.head, terms.server, pair, &[&record.audit, &record.price]).await?;
         // Only a block that shows both agreed fixes the terms, so the deposit waits for a step that sees one.
         if !agreements.is_empty() {
+            // This is the last point at which no deposit can be on its way.
+            if self.decline_if_crowded(id, record, view.head.time)? {
+                return Ok(());
+            }
             return self.side.send(id, &agreements, deadline).await;
         }
         self.side.send(id, &[contracts.accept(id, &go_ahead).paying(deposit)], deadline).await

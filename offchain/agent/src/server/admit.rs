@@ -18,6 +18,8 @@ use rcsp_chain::DealView;
 use rcsp_protocol::{AuditStatement, DealId, Judge, Rates, Statement, Timestamp, Window};
 use std::collections::BTreeSet;
 
+const CROWDED: &str = "too many of its deals end at that time; choose another number of cycles";
+
 /// When a deal could owe answers to the contract. One that is not accepted yet is taken to start at `now`.
 fn answering_time(track: &Track, now: Timestamp) -> Option<Window> {
     (track.terms.judge == Judge::Contract && track.is_running())
@@ -105,17 +107,43 @@ impl Inner {
             tracing::warn!("{error}");
             return decline("its disk is short of space");
         }
-        let Some(ours) = answering_time(&record.track, now) else { return Ok(()) };
+        match self.is_crowded(&record.track, now, |_, _| true)? {
+            true => decline(CROWDED),
+            false => Ok(()),
+        }
+    }
+
+    /// Whether the deals that `counts` selects leave no time for this one's answers, if it starts at `now`.
+    fn is_crowded(
+        &self,
+        track: &Track,
+        now: Timestamp,
+        counts: impl Fn(DealId, &Record) -> bool,
+    ) -> Result<bool> {
+        let Some(ours) = answering_time(track, now) else { return Ok(false) };
         let together = self.side.db.scan_live(|live| {
-            live.filter(|(_, other)| other.declined.is_none())
+            live.filter(|(id, other)| other.declined.is_none() && counts(*id, other))
                 .filter_map(|(_, other)| answering_time(&other.track, now))
                 .filter(|other| other.start < ours.end && ours.start < other.end)
                 .count()
         })?;
-        match together < self.business.ending_together {
-            true => Ok(()),
-            false => decline("too many of its deals end at that time; choose another number of cycles"),
-        }
+        Ok(together >= self.business.ending_together)
+    }
+
+    /// Looks again just before acceptance, since a late go-ahead moves the deal's end. True if it now declines.
+    pub(super) fn decline_if_crowded(&self, id: DealId, record: &Record, now: Timestamp) -> Result<bool> {
+        // A deal that is not ready to start gets this check in its own turn.
+        let is_ahead =
+            |other: DealId, its: &Record| other != id && its.setup_checked && its.accept_from <= now;
+        in_place(|| {
+            let _alone = lock(&self.admission);
+            let is_crowded = self.is_crowded(&record.track, now, is_ahead)?;
+            if is_crowded {
+                tracing::warn!("declining: {CROWDED}");
+                self.side.db.update(id, |record| record.declined = Some(CROWDED.into()))?;
+            }
+            Ok(is_crowded)
+        })
     }
 
     fn vet_terms(&self, record: &Record) -> Result<(Sealed, Size)> {

@@ -1,8 +1,8 @@
 //! Disputes before an arbiter.
 
-use crate::lab::*;
-use rcsp_agent::{client::Audit, demo::world::Mishap, Arbiter, Error};
-use rcsp_chain::{Contracts, Deployment, Embedded};
+use crate::{lab::*, log::assert_said};
+use rcsp_agent::{client::Audit, demo::world::Mishap, reconcile::catch_up, Arbiter, Error};
+use rcsp_chain::{Chain, Contracts, Deployment, Embedded};
 use rcsp_protocol::{Cycle, DealId, Delivery::Direct, Faults, Party};
 use std::sync::Arc;
 
@@ -59,19 +59,57 @@ async fn a_silent_arbiter_locks_nothing_and_the_deal_settles_as_faultless() {
 
 #[tokio::test(start_paused = true)]
 async fn an_arbiter_restarted_mid_dispute_remembers_the_complaint_and_the_demand() {
-    let mut lab = Lab::new().await;
-    let id = lab.accepted(2, true, Direct).await;
-    lab.tap(on("/responses/1", Mishap::Refuse));
-    lab.run_all(2).await;
-    lab.rot(id, 100, 0).unwrap();
-    lab.run_all(3).await;
-    assert_eq!(lab.status(id).disputed.len(), 2);
+    let (mut lab, id) = with_a_demand_and_a_fault().await;
     lab.world.arbiter = Arbiter::open(lab.environments[2].clone()).unwrap();
     lab.attach();
     lab.finish().await;
     assert_eq!(lab.audits(id)[0], Audit::Passed, "the client has collected what was relayed");
     assert_eq!(lab.payouts(id), [1200 - 50, 800 + 50 - 100, 100]);
     assert_eq!(lab.sent("report"), 1);
+}
+
+/// A deal of two cycles, as its complaint window ends: the first is demanded, and the second proven to have failed.
+async fn with_a_demand_and_a_fault() -> (Lab, DealId) {
+    let lab = Lab::new().await;
+    let id = lab.accepted(2, true, Direct).await;
+    lab.tap(on("/responses/1", Mishap::Refuse));
+    lab.run_all(2).await;
+    lab.rot(id, 100, 0).unwrap();
+    lab.run_all(3).await;
+    assert_eq!(lab.status(id).disputed.len(), 2);
+    (lab, id)
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_arbiter_that_was_down_while_the_server_tried_to_answer_reports_only_proven_faults() {
+    for is_up_at_first in [false, true] {
+        let (lab, id) = with_a_demand_and_a_fault().await;
+        if is_up_at_first {
+            catch_up(&lab.arbiter, id).await.unwrap();
+        }
+        lab.network.detach(&lab.arbiter_address);
+        lab.run(&[&lab.client, &lab.server], 2).await;
+        lab.attach();
+        lab.finish().await;
+        assert_eq!((lab.sent("report"), lab.ending(id).faults), (1, Faults { server: 1, ..Faults::NONE }));
+        assert_said("1 unanswered demand(s) fine nobody");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn silence_convicts_the_server_if_the_arbiter_was_up_for_more_than_half_of_the_time() {
+    // The time for two answers is two windows.
+    for (down_for, faults) in [(0, 2), (WINDOW * 3 / 4, 2), (WINDOW, 1)] {
+        let (lab, id) = with_a_demand_and_a_fault().await;
+        lab.chain.wait_until(lab.now().await + down_for).await;
+        lab.run(&[&lab.client, &lab.arbiter], 2).await;
+        lab.finish().await;
+        assert_eq!(
+            lab.ending(id).faults,
+            Faults { server: faults, ..Faults::NONE },
+            "down for {down_for} ms"
+        );
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -2,9 +2,12 @@
 
 use crate::{
     raw::{statement, Bid},
-    rig::{Rig, STORED, UNIT},
+    rig::{Rig, HOUR, STORED, UNIT},
 };
-use rcsp_agent::reconcile::{catch_up, Next};
+use rcsp_agent::{
+    demo::world::Mishap,
+    reconcile::{catch_up, Next},
+};
 use rcsp_protocol::{AccountId, Judge, Status};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -56,4 +59,22 @@ async fn no_more_deals_end_together_than_the_server_could_answer_for() {
     rig.offer(9, 1).await.unwrap();
     assert!(rig.offer(9, 1).await.unwrap_err().to_string().contains("choose another number of cycles"));
     rig.offer(9, 3).await.unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_late_go_ahead_cannot_move_a_deals_end_to_a_crowded_time() {
+    let mut rig = Rig::new().await;
+    rig.restart_server(|business| business.ending_together = 1);
+    // Its answers could be due from hour 72 to 99.
+    rig.deal(9, 3).await;
+    rig.world.meddle(|_, path| if path.ends_with("/go-ahead") { Mishap::Refuse } else { Mishap::None });
+    // From hour 24 to 49 if it started now, and from 47.5 to 72.5 as it will.
+    let late = rig.offer(9, 1).await.unwrap();
+    rig.chain.wait_until(rig.chain.head().await.unwrap().time + 47 * HOUR / 2).await;
+    rig.world.meddle(|_, _| Mishap::None);
+    catch_up(&rig.world.client, late).await.unwrap();
+    assert_eq!(catch_up(&rig.world.server, late).await.unwrap(), Next::Done);
+    let deal = rig.at_server(late);
+    assert_eq!((deal.summary.status, rig.books().held_bytes), (Some(Status::Declined), STORED as u64));
+    assert!(deal.declined.unwrap().contains("too many of its deals end at that time"));
 }
