@@ -2,10 +2,11 @@
 
 use rcsp_agent::{
     deal::{Deadline, Summary},
-    human::{duration, time},
+    human::{duration, printable, time},
 };
 use rcsp_chain::Token;
 use rcsp_protocol::{Delivery, Faults, Judge, Payouts, Status, Terms};
+use std::path::Path;
 
 /// Labelled lines under a heading. A row with no text is left out.
 pub fn table<'a>(
@@ -16,6 +17,11 @@ pub fn table<'a>(
     rows.fold(console::style(heading).bold().to_string(), |all, (label, text)| {
         format!("{all}\n  {label:16} {text}")
     })
+}
+
+/// A path, safe to print.
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
 }
 
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {

@@ -72,10 +72,10 @@ enum Key {
 }
 
 impl Session {
-    pub fn new(globals: Globals, terminal: Terminal) -> Result<Session> {
+    pub fn new(globals: Globals, terminal: Terminal) -> Session {
         let home =
             globals.home.clone().unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(".rcsp"));
-        Ok(Session { home: Home::new(home), globals, terminal })
+        Session { home: Home::new(home), globals, terminal }
     }
 
     /// Read when needed, so that a mistake in the file stops only the commands that use it.

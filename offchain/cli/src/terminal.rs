@@ -16,10 +16,9 @@ use std::{
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
 
-#[derive(Clone)]
 pub struct Terminal {
     json: bool,
-    has_printed_json: Arc<AtomicBool>,
+    has_printed_json: AtomicBool,
     bars: MultiProgress,
 }
 
@@ -53,7 +52,7 @@ impl Terminal {
         if json {
             console::set_colors_enabled(console::colors_enabled_stderr());
         }
-        Terminal { json, has_printed_json: Arc::default(), bars }
+        Terminal { json, has_printed_json: AtomicBool::new(false), bars }
     }
 
     /// Prose for a person. A reader that has gone away is no failure of the command.
@@ -86,6 +85,10 @@ impl Terminal {
         let message: String = format!("{error:#}").chars().map(escape).collect();
         let _ =
             writeln!(Beside(self.bars.clone()), "{} {message}", style("error:").for_stderr().red().bold());
+        self.json_error(&message);
+    }
+
+    pub fn json_error(&self, message: &str) {
         let _ = self.json(&serde_json::json!({ "error": message }));
     }
 

@@ -1,6 +1,9 @@
 //! `rcsp arbiter`.
 
-use crate::session::Session;
+use crate::{
+    arguments::{host_and_port, socket, warn_if_unreachable},
+    session::Session,
+};
 use anyhow::Result;
 use rcsp_agent::{net::Listener, reconcile, Address, Arbiter};
 use std::sync::Arc;
@@ -18,11 +21,12 @@ pub enum Command {
             env = "RCSP_LISTEN",
             default_value = "127.0.0.1:7422",
             value_name = "HOST:PORT",
+            value_parser = socket,
             hide_env_values = true
         )]
         listen: String,
         /// The host and port in its address, as the parties reach them [default: as --listen]
-        #[arg(long, env = "RCSP_PUBLIC", value_name = "HOST:PORT", hide_env_values = true)]
+        #[arg(long, env = "RCSP_PUBLIC", value_name = "HOST:PORT", value_parser = host_and_port, hide_env_values = true)]
         public: Option<String>,
     },
 }
@@ -34,6 +38,7 @@ impl Command {
         let arbiter = Arbiter::open(session.environment(session.contracts_once_reachable().await?).await?)?;
         let listener = Listener::bind(&listen).await?;
         let address = Address::new(account, &public.unwrap_or(listener.local_address()?.to_string()))?;
+        warn_if_unreachable(&address, "give --public");
         session
             .terminal
             .result(&serde_json::json!({ "address": address }), format!("Judging at {address}"))?;

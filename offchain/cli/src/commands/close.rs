@@ -2,6 +2,7 @@
 
 use crate::session::{token, Session};
 use anyhow::Result;
+use clap::ArgGroup;
 use rcsp_agent::{deal::close, human::time};
 use serde_json::json;
 
@@ -9,14 +10,15 @@ use serde_json::json;
 pub enum Command {
     /// Approve a split of the two deposits, for the other party to approve too
     #[command(after_help = "Example:\n  rcsp close propose 7f3a9c --pay 1.5UNIT")]
+    #[command(group = ArgGroup::new("split").required(true))]
     Propose {
         #[command(flatten)]
         target: Target,
         /// What the client pays the server; the rest of each deposit goes back
-        #[arg(long, value_name = "AMOUNT", required_unless_present = "client_gets")]
+        #[arg(long, value_name = "AMOUNT", group = "split")]
         pay: Option<String>,
         /// Instead, the client's share of the two deposits
-        #[arg(long, value_name = "AMOUNT", conflicts_with = "pay")]
+        #[arg(long, value_name = "AMOUNT", group = "split")]
         client_gets: Option<String>,
     },
     /// Approve the split that the other party proposes, which ends the deal

@@ -1,10 +1,10 @@
 //! `rcsp demo`.
 
-use super::DeliveryArg;
 use crate::{
+    arguments::{cycles, DeliveryArg},
     describe::{self, count, table},
+    exit::WrongUsage,
     session::Session,
-    usage_error,
 };
 use anyhow::Result;
 use clap::{
@@ -36,7 +36,7 @@ pub struct Args {
     /// The file to store, or the CSV of the matrix [default: a random one]
     file: Option<PathBuf>,
     /// The number of billing cycles
-    #[arg(long, default_value_t = 4, value_name = "N", value_parser = super::cycles())]
+    #[arg(long, default_value_t = 4, value_name = "N", value_parser = cycles())]
     cycles: u32,
     /// What goes wrong
     #[arg(long, default_value = "none", value_name = "NAME", value_parser = cheats())]
@@ -97,7 +97,7 @@ impl Args {
             delivery: self.delivery.into(),
             real_time: !session.globals.node.is_empty(),
         };
-        plan.check().unwrap_or_else(|why| usage_error(why));
+        plan.check().map_err(WrongUsage)?;
         let chain = if plan.real_time { session.chain().await? } else { embedded()? };
         let (token, terminal) = (chain.properties().token.clone(), &session.terminal);
         let report = demo::run(chain, &plan, &|event| terminal.say(tell(event, &plan, &token))).await?;

@@ -1,6 +1,9 @@
 //! `rcsp key`.
 
-use crate::session::{Session, DEFAULT_KEY};
+use crate::{
+    describe::shown,
+    session::{Session, DEFAULT_KEY},
+};
 use anyhow::{ensure, Result};
 use rcsp_agent::local::{files, KeyFile, KeySource};
 use serde_json::{json, Value};
@@ -66,7 +69,7 @@ impl Target {
             source,
             self.password(session, source).await?.as_deref(),
         )?;
-        let (mut json, keys) = (entry(&self.name, &key), super::shown(&session.home.path().join("keys")));
+        let (mut json, keys) = (entry(&self.name, &key), shown(&session.home.path().join("keys")));
         let mut prose = format!(
             "Key {} is account {}.\nBack up {keys}: without the key its money is lost.",
             self.name,
@@ -100,7 +103,7 @@ impl Command {
                 target.add(session, &KeySource::new(&text), false).await
             }
             Command::List => {
-                let (mut json, mut lines) = (Vec::new(), Vec::new());
+                let (mut keys, mut lines) = (Vec::new(), Vec::new());
                 for name in KeyFile::names(&session.home)? {
                     let key = KeyFile::named(&session.home, &name)?;
                     lines.push(format!(
@@ -108,10 +111,10 @@ impl Command {
                         key.account(),
                         if key.is_protected() { "  (password)" } else { "" }
                     ));
-                    json.push(entry(&name, &key));
+                    keys.push(entry(&name, &key));
                 }
                 session.terminal.result(
-                    &json,
+                    &json!({ "keys": keys }),
                     if lines.is_empty() {
                         "No keys. Make one with `rcsp key new`.".into()
                     } else {

@@ -1,4 +1,4 @@
-//! One module for each command.
+//! The command line, with one module for each command.
 
 mod arbiter;
 mod client;
@@ -9,14 +9,35 @@ mod inspect;
 mod key;
 mod por;
 mod promise;
+mod restored;
 mod sap;
 mod server;
 
-use crate::{session::Session, Cli, Exit};
+use crate::{
+    exit::Exit,
+    session::{Globals, Session},
+};
 use anyhow::Result;
-use clap::{CommandFactory, Subcommand, ValueEnum};
-use rcsp_protocol::Delivery;
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
+
+const EXAMPLES: &str = "\
+Examples:
+  rcsp demo photo.jpg --cheat lose-data
+  rcsp client store backup.tar --server rcsp://ACCOUNT@HOST:PORT --for 30d
+  rcsp client run
+
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 an audit failed or data are damaged.";
+
+/// Pay for storage only while the server proves that it holds your file.
+#[derive(Parser)]
+#[command(name = "rcsp", version, after_help = EXAMPLES, max_term_width = 110)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub globals: Globals,
+}
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -101,50 +122,4 @@ impl Command {
         }
         Ok(Exit::Done)
     }
-}
-
-/// How responses reach the client.
-#[derive(Clone, Copy, ValueEnum)]
-enum DeliveryArg {
-    /// The client fetches them from the server
-    Direct,
-    /// The server also publishes them as contract events
-    Chain,
-}
-
-impl From<DeliveryArg> for Delivery {
-    fn from(delivery: DeliveryArg) -> Delivery {
-        match delivery {
-            DeliveryArg::Direct => Delivery::Direct,
-            DeliveryArg::Chain => Delivery::Chain,
-        }
-    }
-}
-
-fn cycles() -> clap::builder::RangedI64ValueParser<u32> {
-    clap::value_parser!(u32).range(1..=i64::from(rcsp_protocol::MAX_CYCLES))
-}
-
-/// A file's length, for a progress bar. Whoever opens the file reports what is wrong with it.
-fn length_of(file: &std::path::Path) -> u64 {
-    file.metadata().map_or(0, |file| file.len())
-}
-
-fn report_restored(session: &Session, out: &std::path::Path, restored: &rcsp_por::Restored) -> Result<Exit> {
-    let (bytes, repaired) = (length_of(out), restored.repaired_blocks);
-    let json = serde_json::json!({ "bytes": bytes, "repaired_blocks": repaired });
-    let repairs = if repaired > 0 {
-        format!(", repairing {}", crate::describe::count(repaired, "damaged block"))
-    } else {
-        String::new()
-    };
-    session
-        .terminal
-        .result(&json, format!("Restored {} ({}){repairs}.", shown(out), rcsp_agent::human::size(bytes)))?;
-    Ok(Exit::Done)
-}
-
-/// A path, safe to print.
-fn shown(path: &std::path::Path) -> String {
-    rcsp_agent::human::printable(&path.to_string_lossy())
 }

@@ -1,7 +1,12 @@
 //! `rcsp por`.
 
-use super::{length_of, report_restored, shown};
-use crate::{describe::count, session::Session, Exit};
+use super::restored;
+use crate::{
+    arguments::length_of,
+    describe::{count, shown},
+    exit::Exit,
+    session::Session,
+};
 use anyhow::Result;
 use rcsp_agent::{client::folder, human::size, local::Receipt};
 use rcsp_protocol::piece::{BLOCK_LEN, CHALLENGES};
@@ -81,10 +86,11 @@ impl Command {
             }
             Command::Restore { dir, receipt, out } => {
                 let (receipt, target) = (Receipt::load(&receipt)?, out.clone());
-                let progress = terminal.progress("restoring", receipt.bytes());
+                let bytes = receipt.bytes();
+                let progress = terminal.progress("restoring", bytes);
                 let restored =
                     spawn_blocking(move || folder::restore(&dir, &receipt, &target, progress)).await??;
-                report_restored(session, &out, &restored)
+                restored::report(session, &out, bytes, &restored)
             }
         }
     }

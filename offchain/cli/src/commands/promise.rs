@@ -1,8 +1,7 @@
 //! `rcsp promise`.
 
-use super::shown;
 use crate::{
-    describe::{self, count, table},
+    describe::{self, count, shown, table},
     session::{token, Session},
 };
 use anyhow::Result;

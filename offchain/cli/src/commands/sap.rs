@@ -1,7 +1,6 @@
 //! `rcsp sap`.
 
-use super::shown;
-use crate::{session::Session, Exit};
+use crate::{describe::shown, exit::Exit, session::Session};
 use anyhow::Result;
 use rcsp_agent::deal::sap::{self, Standing};
 use rcsp_protocol::AccountId;

@@ -1,10 +1,10 @@
 //! `rcsp server`.
 
-use super::shown;
 use crate::{
-    describe::{self, count, table},
+    arguments::{host_and_port, socket, warn_if_unreachable},
+    describe::{self, count, shown, table},
+    exit::Exit,
     session::{token, Session},
-    Exit,
 };
 use anyhow::Result;
 use rcsp_agent::{
@@ -32,7 +32,7 @@ Examples:
     Run,
     /// Show deals, earnings, locked money, space and the next deadline
     Status {
-        /// Also list the deals that have ended
+        /// Also list the deals that have ended, as --json always does
         #[arg(long)]
         all: bool,
     },
@@ -43,13 +43,13 @@ Examples:
 #[derive(clap::Args)]
 pub struct Init {
     /// Where clients connect [default: 127.0.0.1:7420]
-    #[arg(long, value_name = "HOST:PORT")]
+    #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
     listen: Option<String>,
     /// The host and port in the server's address, as clients reach them [default: as --listen]
-    #[arg(long, value_name = "HOST:PORT")]
+    #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
     public: Option<String>,
     /// Where /health and /metrics are [default: 127.0.0.1:7421]
-    #[arg(long, value_name = "HOST:PORT")]
+    #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
     monitor: Option<String>,
     /// The folder for segments [default: segments, in the home]
     #[arg(long, value_name = "DIR")]
@@ -117,6 +117,7 @@ impl Init {
         }
         store.create().await?;
         let (address, did) = (config.address(account)?, if existed { "Kept" } else { "Wrote" });
+        warn_if_unreachable(&address, "set `public` in server.toml");
         session.terminal.result(
             &json!({ "address": address, "settings": path.to_string_lossy() }),
             format!(
@@ -234,7 +235,7 @@ async fn scrub(session: &Session) -> Result<Exit> {
             .await?;
     let lines =
         findings.iter().map(describe_damage).chain([format!("Scrubbed {}.", count(findings.len(), "deal"))]);
-    terminal.result(&findings, lines.collect::<Vec<_>>().join("\n"))?;
+    terminal.result(&json!({ "findings": findings }), lines.collect::<Vec<_>>().join("\n"))?;
     Ok(Exit::at_risk_if(
         findings.iter().any(|found| found.unreadable.is_some() || !found.damaged_segments.is_empty()),
     ))

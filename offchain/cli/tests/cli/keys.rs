@@ -16,7 +16,7 @@ fn a_new_key_is_private_and_its_phrase_brings_it_back() {
         format!("\u{feff} {}\r\n", made["phrase"].as_str().unwrap().to_uppercase().replace(' ', "  ")),
     );
     assert_eq!(desk.json("key import again --from phrase")["account"], made["account"]);
-    assert_eq!(desk.json("key list").as_array().unwrap().len(), 3);
+    assert_eq!(desk.json("key list")["keys"].as_array().unwrap().len(), 3);
 }
 
 #[test]

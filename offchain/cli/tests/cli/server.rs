@@ -6,7 +6,9 @@ fn init_never_overwrites_the_settings() {
     desk.fails("server init", 1, "rcsp key new");
     desk.fails("server status", 1, "rcsp server init");
     let account = desk.json("key new")["account"].take();
-    desk.fails("server init --public nowhere", 1, "HOST:PORT");
+    for flag in ["--listen", "--public", "--monitor"] {
+        desk.fails(&format!("server init {flag} 7420"), 2, "is not HOST:PORT");
+    }
     let address = desk.json("server init --public store.example.org:7420 --capacity 2GiB")["address"].take();
     assert_eq!(address, format!("rcsp://{}@store.example.org:7420", account.as_str().unwrap()));
 
@@ -15,7 +17,18 @@ fn init_never_overwrites_the_settings() {
     assert_eq!(desk.json("server init")["address"], address);
     assert_eq!(desk.read("home/server.toml"), settings);
     assert_eq!(desk.json("server status")["capacity_bytes"], 2u64 << 30);
-    assert_eq!(desk.json("server scrub"), serde_json::json!([]));
+    assert_eq!(desk.json("server scrub"), serde_json::json!({ "findings": [] }));
+}
+
+#[test]
+fn an_address_that_names_no_machine_gets_a_warning() {
+    let warns = |flags: &str| {
+        let ran = Desk::new().run(&format!("server init --key //Bob {flags}"));
+        assert_eq!(ran.status, 0, "{ran:?}");
+        ran.stderr.contains("no other machine can reach")
+    };
+    assert!(warns("--listen 0.0.0.0:7420") && warns("--listen [::]:7420"));
+    assert!(!warns("--listen 0.0.0.0:7420 --public store.example.org:7420"));
 }
 
 #[test]

@@ -36,6 +36,21 @@ fn help() {
     insta::assert_snapshot!(help_texts(&Desk::new(), ""));
 }
 
+#[test]
+fn wrong_usage_is_one_json_value_too() {
+    let desk = Desk::new();
+    for (arguments, reason) in [
+        ("client store --json", "not provided: --server <ADDRESS> <FILE>"),
+        ("close propose 7f3a9c --json", "--pay <AMOUNT>|--client-gets <AMOUNT>"),
+        ("--json sell", "unrecognized subcommand 'sell'"),
+        ("demo --cheat wrong-answer --json", "does not apply"),
+    ] {
+        let ran = desk.run(arguments);
+        let printed: Value = serde_json::from_str(&ran.stdout).unwrap();
+        assert!(ran.status == 2 && printed["error"].as_str().unwrap().contains(reason), "{ran:?}");
+    }
+}
+
 /// One line for each field, with its type.
 fn fields(path: &str, value: &Value, found: &mut BTreeSet<String>) {
     let kind = match value {
@@ -75,6 +90,7 @@ fn json_without_a_chain() {
         ("key new", "--show-phrase"),
         ("key list", ""),
         ("server init", ""),
+        ("completions", "bash"),
     ];
     insta::assert_snapshot!(shapes(
         commands.map(|(command, rest)| (command, desk.json(&format!("{command} {rest}")))).into()
@@ -135,7 +151,7 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
     let server_home = &world.environments[1].home;
     values.push((
         "server scrub",
-        json!(rcsp_agent::server::scrub(server_home, &world.store, no_progress()).await?),
+        json!({ "findings": rcsp_agent::server::scrub(server_home, &world.store, no_progress()).await? }),
     ));
     rcsp_agent::client::get(&network, &receipt, &desk.path("copy"), no_progress()).await?;
 

@@ -1,17 +1,18 @@
 //! `rcsp client`.
 
+mod quote;
 mod receipts;
 mod run;
 mod status;
 mod store;
 
-use crate::{session::Session, Exit};
+use crate::{exit::Exit, session::Session};
 use anyhow::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Show the price, deposit, fees and schedule of a deal. No money moves
-    Quote(store::QuoteArgs),
+    Quote(quote::Args),
     /// Pay the deposit and upload a file. Run again, it resumes
     Store(store::StoreArgs),
     /// Audit, complain, demand and settle for every deal, until stopped

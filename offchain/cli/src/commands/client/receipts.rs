@@ -1,10 +1,10 @@
 //! `rcsp client get`, `export` and `import`.
 
 use crate::{
-    commands::{report_restored, shown},
-    describe,
+    commands::restored,
+    describe::{self, shown},
+    exit::Exit,
     session::Session,
-    Exit,
 };
 use anyhow::{ensure, Result};
 use rcsp_agent::{client, human::short, local::Receipt, net::Https, Address};
@@ -50,7 +50,8 @@ impl GetArgs {
             None => client::receipt(&session.home, session.home.find_deal(&self.deal.unwrap_or_default())?)?,
         })?;
         let progress = session.terminal.progress("fetching", receipt.bytes());
-        report_restored(session, &self.out, &client::get(&Https.into(), &receipt, &self.out, progress).await?)
+        let fetched = client::get(&Https.into(), &receipt, &self.out, progress).await?;
+        restored::report(session, &self.out, receipt.bytes(), &fetched)
     }
 }
 

@@ -3,8 +3,8 @@
 use super::status::is_at_risk;
 use crate::{
     describe::count,
+    exit::Exit,
     session::{token, Session},
-    Exit,
 };
 use anyhow::Result;
 use rcsp_agent::{
@@ -42,7 +42,7 @@ impl Args {
         if !self.once {
             let deals = client.live_deals()?.len();
             session.terminal.result(
-                &json!({ "account": account, "deals": deals }),
+                &json!({ "account": account, "live_deals": deals }),
                 format!("Auditing {} for {account}", count(deals, "deal")),
             )?;
             reconcile::forever(Arc::new(client)).await;
@@ -59,7 +59,7 @@ impl Args {
             deals.iter().filter_map(|deal| deal.summary.next_deadline.as_ref()).min_by_key(|due| due.until);
         let next =
             due.map(|due| format!(" Next: {}, until {}.", due.what, time(due.until))).unwrap_or_default();
-        let json = json!({ "deals": results.len(), "errors": errors, "next_deadline": due });
+        let json = json!({ "account": account, "live_deals": results.len(), "errors": errors, "next_deadline": due });
         session.terminal.result(&json, format!("Looked at {}.{next}", count(results.len(), "deal")))?;
         Ok(if errors.is_empty() { Exit::at_risk_if(deals.iter().any(is_at_risk)) } else { Exit::Failed })
     }

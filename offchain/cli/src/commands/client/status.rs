@@ -1,9 +1,9 @@
 //! `rcsp client status`.
 
 use crate::{
-    describe::{self, table},
+    describe::{self, shown, table},
+    exit::Exit,
     session::Session,
-    Exit,
 };
 use anyhow::Result;
 use console::style;
@@ -89,10 +89,8 @@ impl Args {
             .iter()
             .map(|deal| describe_deal(deal, &token))
             .reduce(|all, deal| format!("{all}\n\n{deal}"));
-        session.terminal.result(
-            &serde_json::json!({ "deals": deals }),
-            prose.unwrap_or("No deals. Start one with `rcsp client store`.".into()),
-        )?;
+        let none = format!("No deals in {}. Start one with `rcsp client store`.", shown(session.home.path()));
+        session.terminal.result(&serde_json::json!({ "deals": deals }), prose.unwrap_or(none))?;
         Ok(Exit::at_risk_if(deals.iter().any(if only.is_some() { has_failed } else { is_at_risk })))
     }
 }
