@@ -104,8 +104,8 @@ mod tests {
         assert_eq!(
             CODE_HASHES.map(hex::encode),
             [
-                "8f40806563402634a46698ff9a8269c7f90840a964a2ec9142ff13ab58e6419c",
-                "aaa527c4177b8a5bc9ca77769ed46e3b6ecfc50c0ac91a331e96dff8732fcc77",
+                "3532d091de30e217c4c1e6aef67bc34da12ea84cbc1ce36663363b8c7982a80a",
+                "9defd68f142c340e04e8e6b731b69ba2ae53461943dbff0ab011ba0e02a86fe0",
             ]
         );
     }
