@@ -156,7 +156,10 @@ fn keys_and_metadata_are_those_of_the_first_release() {
     let (key, metadata) = setup(&small(), &SEED, &DEAL);
     assert_eq!(
         [key.to_bytes(), metadata.to_bytes()].map(|bytes| format!("{:x}", Sha256::digest(bytes))),
-        ["KEYHASH", "METAHASH"]
+        [
+            "28d09c3cd3f856308e994c957946f7487cec48236a81e4227a745101bbe68946",
+            "c99b9aaf0227a0adc42515494aaf8e834b1d63a432b77d48ad9027a70b0bb651"
+        ]
     );
 }
 
