@@ -4,7 +4,6 @@
 #![cfg_attr(not(feature = "std"), no_std, no_main)]
 #![warn(clippy::arithmetic_side_effects, clippy::cast_possible_truncation)]
 #![warn(clippy::cast_possible_wrap, clippy::cast_sign_loss)]
-#![allow(unsafe_code, reason = "ink! exports the entry points with `no_mangle`")]
 #![allow(clippy::large_enum_variant, reason = "ink! decodes every message's arguments into one enum")]
 
 mod dispute;

@@ -2,7 +2,6 @@
 #![cfg_attr(not(feature = "std"), no_std, no_main)]
 #![warn(clippy::arithmetic_side_effects, clippy::cast_possible_truncation)]
 #![warn(clippy::cast_possible_wrap, clippy::cast_sign_loss)]
-#![allow(unsafe_code, reason = "ink! exports the entry points with `no_mangle`")]
 
 #[ink::contract]
 mod sap {
