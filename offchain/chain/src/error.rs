@@ -56,7 +56,8 @@ pub enum Error {
     Unsupported(String),
     /// There is no contract at this address.
     #[error(
-        "the released contracts are not at {0}; check the node and the deployment, and whether the chain was reset"
+        "the released contracts are not at {0}; if they are new, wait until their block is final, \
+         or else check the node and the deployment, and whether the chain was reset"
     )]
     NoContract(AccountId),
     /// The chain sent bytes that are not what this names.
