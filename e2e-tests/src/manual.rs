@@ -91,7 +91,7 @@ pub fn contracts_that_polkadot_js_deployed_are_accepted(net: &Testnet) {
     let printed = npm(&["start", "--", &own.url()]);
     let user = User::new(&own).using(&own.url(), printed.lines().last().unwrap());
     user.write("statement", "accepted");
-    let to = net.contracts.deployment().deployer;
+    let to = net.contracts.deployment().deployer();
     assert_eq!(
         user.json(&format!("sap propose statement --to {to} --opening opening.json"))["proposed"],
         true

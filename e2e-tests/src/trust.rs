@@ -28,11 +28,11 @@ fn impostor(shop: &Shop, folder: &User) -> (Process, String) {
 fn over_a_false_sap(net: &Testnet) -> Deployment {
     let deployer = Signer::from_uri("//Dave").unwrap();
     let (deployment, false_sap) =
-        (Deployment { deployer: deployer.account(), salt: b"false".to_vec() }, net.contracts.sap_address());
+        (Deployment::new(deployer.account(), b"false".to_vec()), net.contracts.sap_address());
     for (code, constructor) in
         [(SAP_WASM, Call::new(false_sap, "new", ())), (RCPORP_WASM, Call::new(false_sap, "new", false_sap))]
     {
-        net.block_on(net.node.instantiate(&deployer, code, &constructor.input, &deployment.salt)).unwrap();
+        net.block_on(net.node.instantiate(&deployer, code, &constructor.input, deployment.salt())).unwrap();
     }
     deployment
 }

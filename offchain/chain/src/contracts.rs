@@ -55,7 +55,7 @@ impl Contracts {
             (contracts.rcporp, RCPORP_WASM, contracts.deployment.rcporp_constructor()),
         ] {
             if let Err(Error::NoContract(_)) = contracts.ensure_deployed(address).await {
-                contracts.chain.instantiate(signer, code, &constructor, &contracts.deployment.salt).await?;
+                contracts.chain.instantiate(signer, code, &constructor, contracts.deployment.salt()).await?;
             }
             contracts.ensure_deployed(address).await?;
         }

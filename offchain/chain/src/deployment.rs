@@ -20,11 +20,9 @@ static CODE_HASHES: LazyLock<[Digest; 2]> = LazyLock::new(|| [SAP_WASM, RCPORP_W
 /// One deployment of both contracts, written `DEPLOYER:0xSALT`.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Deployment {
-    // Not promised as fields: a release with new contracts adds one that says which code is meant.
-    #[doc(hidden)]
-    pub deployer: AccountId,
-    #[doc(hidden)]
-    pub salt: Vec<u8>,
+    // Private, because a release with new contracts adds a field that says which code is meant.
+    deployer: AccountId,
+    salt: Vec<u8>,
 }
 
 impl Deployment {

@@ -15,7 +15,7 @@ async fn a_complaint_that_is_unsigned_of_the_other_party_or_replayed_counts_for_
     let [client, server] = Party::BOTH.map(|party| Some(&lab.environment(party).signer));
     let (here, deployment) = (&lab.contracts, lab.contracts.deployment().clone());
     let other_chain = Contracts::at(Arc::new(Embedded::new()), deployment.clone());
-    let other_contract = Contracts::at(lab.chain.clone(), Deployment { salt: vec![1], ..deployment });
+    let other_contract = Contracts::at(lab.chain.clone(), Deployment::new(deployment.deployer(), vec![1]));
     for (signer, signed_for) in [
         (None, (here, id)),
         (server, (here, id)),

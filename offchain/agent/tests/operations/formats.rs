@@ -77,7 +77,7 @@ async fn the_settings_the_note_and_the_opening_read_as_they_were_written() {
     assert_eq!((policy.min_challenges, policy.min_window, policy.max_window), (8, 90_000, 172_800_000));
     assert_eq!((policy.max_demand_fee, policy.allow_zero_penalty), (UNIT / 2, true));
     assert_eq!(
-        (settings.node.len(), settings.key.unwrap(), settings.deployment.unwrap().salt),
+        (settings.node.len(), settings.key.unwrap(), settings.deployment.unwrap().salt().to_vec()),
         (2, "plain".into(), vec![1])
     );
     assert_eq!(settings.password_file.unwrap(), client.home.path().join("password"));
