@@ -6,7 +6,8 @@ use std::{fs, path::Path, process::Command};
 use tempfile::TempDir;
 
 /// The libraries that are published beside the `rcsp` package.
-const LIBRARIES: [&str; 5] = ["rcsp-protocol", "rcsp-por", "rcsp-matvec", "rcsp-chain", "rcsp-agent"];
+const LIBRARIES: [&str; 6] =
+    ["rcsp-protocol", "rcsp-por", "rcsp-matvec", "rcsp-chain", "rcsp-agent", "rcsp-demo"];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub fn check() -> Result<()> {
@@ -63,7 +64,7 @@ fn unpack_packages(clone: &Path, folder: &Path) -> Result<std::path::PathBuf> {
     let patches = LIBRARIES.map(|name| format!("{name} = {{ path = \"../{name}-{VERSION}\" }}\n")).concat();
     let package = folder.join(format!("rcsp-{VERSION}"));
     shell::write(&package.join(".cargo/config.toml"), format!("[patch.crates-io]\n{patches}"))?;
-    // Changes the packaged lockfile for those five crates alone.
+    // Changes the packaged lockfile for those crates alone.
     shell::cargo().current_dir(&package).args(["update", "--workspace"]).run()?;
     Ok(package)
 }

@@ -9,7 +9,7 @@ pub(crate) async fn offload<T: Send + 'static>(
 ) -> Result<T> {
     let span = tracing::Span::current();
     let done = tokio::task::spawn_blocking(move || span.in_scope(work)).await;
-    done.map_err(|error| Error::Invalid(format!("a worker stopped: {error}")))?
+    done.map_err(|error| Error::Internal(format!("a worker stopped: {error}")))?
 }
 
 /// Runs a short wait for the disk here, while the runtime hands this thread's other tasks on.

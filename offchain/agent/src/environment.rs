@@ -21,7 +21,6 @@ pub struct Environment {
     /// How it reaches its peers.
     pub network: Network,
     /// The services that it knows.
-    #[doc(hidden)]
     pub services: Services,
 }
 

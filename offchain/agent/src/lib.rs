@@ -28,7 +28,17 @@
 //!     Ok(())
 //! }
 //! ```
+//!
+//! # Features
+//!
+//! | Feature | Adds | Default |
+//! |---|---|---|
+//! | `server` | The server and the arbiter, with S3, metrics and the HTTP listener | yes |
+//! | `matvec` | The matrix-vector service | yes |
+//! | `internals` | What this project's own tests reach into. None of it is promised | no |
 #![warn(missing_docs)]
+// Much of what both sides share has one half that only a server calls.
+#![cfg_attr(not(feature = "server"), allow(dead_code))]
 
 /// `Debug` for types that hold secrets.
 macro_rules! debug_without_fields {
@@ -42,12 +52,12 @@ macro_rules! debug_without_fields {
 }
 
 // A module imports only from the groups above its own.
-mod error;
+pub mod error;
 mod sync;
 
 mod blocking;
-#[doc(hidden)]
 pub mod human;
+pub mod retry;
 
 mod address;
 pub mod reconcile;
@@ -56,26 +66,32 @@ pub mod local;
 mod price_list;
 
 pub mod net;
-mod store;
-
 pub mod service;
+
+#[cfg(feature = "server")]
+mod store;
 
 mod environment;
 
 pub mod deal;
 
+#[cfg(feature = "server")]
 mod arbiter;
 pub mod client;
+#[cfg(feature = "server")]
 pub mod server;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
-pub mod demo;
+pub mod internals;
 
 pub use address::Address;
+#[cfg(feature = "server")]
 pub use arbiter::Arbiter;
 pub use client::Client;
 pub use environment::Environment;
 pub use error::{Error, Result};
 pub use price_list::{PriceList, Tier};
+#[cfg(feature = "server")]
 pub use server::Server;
 pub use service::Service;

@@ -1,11 +1,11 @@
 //! Running an agent: as a daemon, once, or in step with others.
 
-use crate::{human, Result};
+use crate::{human, retry::persistently, Result};
 use async_trait::async_trait;
 use futures::{future::join_all, stream, StreamExt};
 use rcsp_chain::{Chain, DealView};
 use rcsp_protocol::{DealId, Millis, Timestamp};
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, mem, sync::Arc, time::Duration};
 use tokio::{
     sync::{broadcast, Notify},
     task::JoinSet,
@@ -17,9 +17,6 @@ use tracing::Instrument;
 const RESCAN: Duration = Duration::from_secs(1);
 /// How often a daemon checks what concerns all its deals, such as its balance.
 const SURVEY: Duration = Duration::from_secs(300);
-/// The pause after a failed step. It doubles up to [`LONGEST_PAUSE`], which is short beside any real window.
-const FIRST_PAUSE: Duration = Duration::from_millis(250);
-const LONGEST_PAUSE: Duration = Duration::from_secs(8);
 /// The deals that [`once`] works on at a time.
 const DEALS_AT_ONCE: usize = 32;
 
@@ -66,7 +63,6 @@ impl Next {
     }
 
     /// Waits for it.
-    #[doc(hidden)]
     pub async fn arrive(self, chain: &dyn Chain) {
         let deadline = async {
             match self.time() {
@@ -98,6 +94,12 @@ pub trait Agent: Send + Sync {
     /// The deals in which it may still have to act.
     fn live_deals(&self) -> Result<Vec<DealId>>;
 
+    /// Whether this is one of them.
+    #[doc(hidden)]
+    fn is_live(&self, id: DealId) -> Result<bool> {
+        Ok(self.live_deals()?.contains(&id))
+    }
+
     /// Does the next thing that the deal needs. It may be dropped at any point, and repeated after any failure.
     #[doc(hidden)]
     async fn step(&self, id: DealId) -> Result<Next>;
@@ -115,15 +117,23 @@ pub trait Agent: Send + Sync {
     }
 }
 
+/// At this level the span shows in warnings however quiet the log is.
+fn span(id: DealId) -> tracing::Span {
+    tracing::error_span!("deal", id = %human::short(id))
+}
+
 async fn step(agent: &dyn Agent, id: DealId) -> Result<Next> {
-    // At this level the span shows in warnings however quiet the log is.
-    agent.step(id).instrument(tracing::error_span!("deal", id = %human::short(id))).await
+    agent.step(id).instrument(span(id)).await
 }
 
 /// Does all that the deal needs for now, and says when it needs more.
 pub async fn catch_up(agent: &dyn Agent, id: DealId) -> Result<Next> {
+    step_until_idle(agent, id).instrument(span(id)).await
+}
+
+async fn step_until_idle(agent: &dyn Agent, id: DealId) -> Result<Next> {
     loop {
-        match step(agent, id).await? {
+        match agent.step(id).await? {
             Next::Again => {}
             next => return Ok(next),
         }
@@ -148,27 +158,28 @@ async fn survey(agent: &dyn Agent) {
 
 /// Follows one deal until the agent is done with it or `enough` says so, trying again after every failure.
 pub(crate) async fn follow(agent: &dyn Agent, id: DealId, wake: &Notify, enough: impl Fn() -> bool) {
-    let (mut pause, mut last_failure) = (FIRST_PAUSE, String::new());
     loop {
-        match catch_up(agent, id).await {
-            Ok(Next::Done) => return,
-            Ok(_) if enough() => return,
-            Ok(next) => {
-                (pause, last_failure) = (FIRST_PAUSE, String::new());
-                tokio::select! { () = next.arrive(agent.chain()) => {}, () = wake.notified() => {} }
-            }
-            Err(error) => {
-                if last_failure != error.to_string() {
-                    last_failure = error.to_string();
-                    tracing::warn!(deal = %human::short(id), "{error}; trying again");
-                }
-                sleep(pause).await;
-                pause = LONGEST_PAUSE.min(pause * 2);
-                // A step that keeps failing must still see its window end.
+        let next = catch_up_persistently(agent, id).instrument(span(id)).await;
+        if next == Next::Done || enough() {
+            return;
+        }
+        tokio::select! { () = next.arrive(agent.chain()) => {}, () = wake.notified() => {} }
+    }
+}
+
+async fn catch_up_persistently(agent: &dyn Agent, id: DealId) -> Next {
+    let mut has_tried = false;
+    let attempt = || {
+        let is_repeat = mem::replace(&mut has_tried, true);
+        async move {
+            // A step that keeps failing must still see its window end.
+            if is_repeat {
                 let _ = agent.chain().present().await;
             }
+            step_until_idle(agent, id).await
         }
-    }
+    };
+    persistently(|_| true, attempt).await.unwrap_or(Next::Again)
 }
 
 /// Runs the agent until the future is dropped. Each deal has a task of its own, which sleeps until it is due.
@@ -182,37 +193,66 @@ pub async fn forever(agent: Arc<dyn Agent>) {
     tokio::join!(supervise(agent.clone()), surveys);
 }
 
+/// The tasks that follow deals, each with the means to wake it.
+struct Followers {
+    agent: Arc<dyn Agent>,
+    tasks: JoinSet<()>,
+    wakers: HashMap<DealId, Arc<Notify>>,
+}
+
+impl Followers {
+    /// A task holds its waker until it ends, even by a panic.
+    fn is_running(waker: &Arc<Notify>) -> bool {
+        Arc::strong_count(waker) > 1
+    }
+
+    fn start(&mut self, id: DealId) {
+        let agent = self.agent.clone();
+        let waker = Arc::new(Notify::new());
+        self.wakers.insert(id, waker.clone());
+        self.tasks.spawn(async move { follow(&*agent, id, &waker, || false).await });
+    }
+
+    fn hear_of(&mut self, id: DealId) {
+        match self.wakers.get(&id) {
+            Some(waker) if Self::is_running(waker) => waker.notify_one(),
+            _ if self.agent.is_live(id).unwrap_or(false) => self.start(id),
+            // If the database failed, the next rescan says so.
+            _ => {}
+        }
+    }
+
+    /// Starts a task for each live deal that has none.
+    fn rescan(&mut self) {
+        while self.tasks.try_join_next().is_some() {}
+        self.wakers.retain(|_, waker| Self::is_running(waker));
+        let live = self.agent.live_deals().inspect_err(|error| tracing::error!("{error}"));
+        for id in live.unwrap_or_default() {
+            if !self.wakers.contains_key(&id) {
+                self.start(id);
+            }
+        }
+    }
+}
+
 async fn supervise(agent: Arc<dyn Agent>) {
     let mut news = agent.news();
-    let mut tasks = JoinSet::new();
-    let mut followed: HashMap<DealId, Arc<Notify>> = HashMap::new();
+    let mut followers = Followers { agent, tasks: JoinSet::new(), wakers: HashMap::new() };
     let mut rescan = interval(RESCAN);
     rescan.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         tokio::select! {
-            _ = rescan.tick() => {}
+            _ = rescan.tick() => followers.rescan(),
             Some(changed) = async { Some(news.as_mut()?.recv().await) } => match changed {
-                Ok(id) => followed.get(&id).into_iter().for_each(|wake| wake.notify_one()),
-                Err(_missed_some) => followed.values().for_each(|wake| wake.notify_one()),
+                Ok(id) => followers.hear_of(id),
+                Err(_missed_some) => followers.wakers.values().for_each(|waker| waker.notify_one()),
             },
-        }
-        // A task that has ended, even by a panic, has dropped its handle, and starts again if its deal is live.
-        while tasks.try_join_next().is_some() {}
-        followed.retain(|_, wake| Arc::strong_count(wake) > 1);
-        for id in agent.live_deals().inspect_err(|error| tracing::error!("{error}")).unwrap_or_default() {
-            followed.entry(id).or_insert_with(|| {
-                let (agent, wake) = (agent.clone(), Arc::new(Notify::new()));
-                let handle = wake.clone();
-                tasks.spawn(async move { follow(&*agent, id, &handle, || false).await });
-                wake
-            });
         }
     }
 }
 
 /// Lets agents of one process take turns until none has anything to do, and returns when one next needs the clock.
-#[doc(hidden)]
-pub async fn take_turns(agents: &[&dyn Agent]) -> Result<Option<Timestamp>> {
+pub(crate) async fn take_turns(agents: &[&dyn Agent]) -> Result<Option<Timestamp>> {
     loop {
         let mut nexts = Vec::new();
         for &agent in agents {

@@ -11,14 +11,15 @@ mod allocator;
 use anyhow::{ensure, Context, Result};
 use rcsp_agent::{
     client::{self, Order},
-    demo::{world, Plan},
+    internals::take_turns,
     net::{Https, Listener},
-    reconcile::{take_turns, Agent},
+    reconcile::Agent,
     server::Business,
     service::no_progress,
     Client, Environment, Server,
 };
 use rcsp_chain::{Contracts, Embedded};
+use rcsp_demo::{world, Plan};
 use serde_json::json;
 use std::{
     fs,

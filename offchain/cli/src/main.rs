@@ -1,5 +1,6 @@
 //! `rcsp`: pay for storage only while the server proves that it holds your file. Arguments and printing only.
 
+mod advice;
 mod allocator;
 mod arguments;
 mod commands;
@@ -59,7 +60,7 @@ fn main() -> ExitCode {
         ended
     });
     let exit = ended.unwrap_or_else(|error| {
-        session.terminal.fail(&error);
+        session.terminal.fail(&error, advice::about(&error, &session));
         Exit::of(&error)
     });
     ExitCode::from(exit as u8)

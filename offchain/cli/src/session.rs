@@ -11,15 +11,9 @@ use rcsp_agent::{
 };
 use rcsp_chain::{Chain, Contracts, Deployment, Node, Signer, Token};
 use rcsp_protocol::{AccountId, Timestamp};
-use std::{
-    path::PathBuf,
-    sync::Arc,
-    time::{Duration, SystemTime},
-};
+use std::{path::PathBuf, sync::Arc, time::SystemTime};
 
 pub const DEFAULT_KEY: &str = "default";
-/// A daemon's pause between tries at a node that does not answer.
-const RECONNECT_PAUSE: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]
@@ -130,15 +124,9 @@ impl Session {
 
     /// For a daemon, which may well start before its node.
     pub async fn contracts_once_reachable(&self) -> Result<Contracts> {
-        loop {
-            match self.contracts().await {
-                Err(error) if matches!(error.downcast_ref(), Some(rcsp_chain::Error::Unavailable(_))) => {
-                    tracing::warn!("{error:#}; trying again");
-                    tokio::time::sleep(RECONNECT_PAUSE).await;
-                }
-                connected => return connected,
-            }
-        }
+        let is_unavailable =
+            |error: &anyhow::Error| matches!(error.downcast_ref(), Some(rcsp_chain::Error::Unavailable(_)));
+        rcsp_agent::retry::persistently(is_unavailable, || self.contracts()).await
     }
 
     fn key(&self) -> Result<Key> {

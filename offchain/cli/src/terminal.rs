@@ -79,10 +79,14 @@ impl Terminal {
         self.json(value)
     }
 
-    pub fn fail(&self, error: &anyhow::Error) {
+    pub fn fail(&self, error: &anyhow::Error, advice: Option<String>) {
+        let message = match advice {
+            Some(advice) => format!("{error:#}; {advice}"),
+            None => format!("{error:#}"),
+        };
         // Paths and the node's own words are in there too.
         let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
-        let message: String = format!("{error:#}").chars().map(escape).collect();
+        let message: String = message.chars().map(escape).collect();
         let _ =
             writeln!(Beside(self.bars.clone()), "{} {message}", style("error:").for_stderr().red().bold());
         self.json_error(&message);

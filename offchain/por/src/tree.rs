@@ -187,8 +187,9 @@ fn checksum(fields: &[u8]) -> Vec<u8> {
     Sha2::hash(&[fields])[..HEADER_LEN - CHECKED_LEN].to_vec()
 }
 
-/// Decodes any bytes as a tree file, in every way that this crate does. It panics only on a bug.
-pub fn fuzz_tree_file(file: &[u8]) {
+/// Decodes any bytes as a tree file, in every way that this crate does. It panics only on a bug, and says whether
+/// the file is sound.
+pub fn fuzz_tree_file(file: &[u8]) -> bool {
     let word =
         |at: usize| file.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |word| u32::from_le_bytes(*word));
     let object = if word(12) == u32::MAX { Object::Roots } else { Object::Tree(word(12)) };
@@ -208,6 +209,7 @@ pub fn fuzz_tree_file(file: &[u8]) {
     let again = shape.encode(&levels);
     assert_eq!(shape.stated_root(&again).ok().flatten(), Some(levels.root()));
     assert_eq!(shape.stated_leaves(&again), levels.leaves());
+    again == file
 }
 
 #[cfg(test)]

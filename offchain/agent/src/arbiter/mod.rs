@@ -57,6 +57,10 @@ impl Agent for Arbiter {
         self.0.db.live_ids()
     }
 
+    fn is_live(&self, id: DealId) -> Result<bool> {
+        Ok(self.0.db.find(id)?.is_some_and(|case| !case.finished))
+    }
+
     async fn step(&self, id: DealId) -> Result<Next> {
         let Inner { env: Environment { contracts, signer, .. }, db, .. } = &*self.0;
         let case = db.get(id)?;

@@ -1,6 +1,5 @@
 //! Getting a file back, from its receipt alone: no key and no node.
 
-use super::retry::patiently;
 use crate::{
     blocking::offload,
     local::Receipt,
@@ -9,6 +8,7 @@ use crate::{
         wire::Venue,
         Network,
     },
+    retry::patiently,
     service::Progress,
     Address, Error, Result,
 };

@@ -10,7 +10,6 @@ mod handover;
 mod quote;
 mod record;
 mod renew;
-mod retry;
 mod status;
 mod store;
 

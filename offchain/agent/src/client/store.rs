@@ -1,12 +1,13 @@
 //! Starting a deal, or resuming one whose start was cut short. Running it again never pays twice.
 
-use super::{quote::Offer, record::Handover, retry::patiently, Client, Order, Quote, Record};
+use super::{quote::Offer, record::Handover, Client, Order, Quote, Record};
 use crate::{
     blocking::offload,
     deal::{side::Sight, track::Track},
     human,
     local::{secret::Secret, Contents, DaemonLock, Placement, Receipt},
     reconcile::follow,
+    retry::patiently,
     service::{
         sealed::{binding, Sealed},
         Input, Progress, Setup, Size,

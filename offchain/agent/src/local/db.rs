@@ -220,7 +220,7 @@ impl<R: Record> Db<R> {
             transaction.execute(
                 "INSERT INTO deals VALUES (?1, ?2, ?3)
                  ON CONFLICT (id) DO UPDATE SET live = ?2, record = ?3 WHERE record != ?3",
-                params![id.0, record.is_live(), serde_json::to_string(&record).map_err(Error::invalid)?],
+                params![id.0, record.is_live(), serde_json::to_string(&record).map_err(Error::internal)?],
             )?;
             let row =
                 transaction.query_row("SELECT rowid FROM deals WHERE id = ?", [id.0], |row| row.get(0))?;

@@ -1,16 +1,25 @@
 //! The HTTPS client. It pins the first certificate that a host shows; the greeting then says whether to trust it.
 
-use super::{identity::provider, limits, Dial, Link, Network};
+use super::{limits, Dial, Link, Network};
 use async_trait::async_trait;
-use axum::http::{Request, StatusCode};
 use bytes::Bytes;
+use http::{Request, StatusCode};
 use rcsp_protocol::{Digest, Sha2, Sha256};
 use rustls::{
     client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
+    crypto::CryptoProvider,
     pki_types::{CertificateDer, ServerName, UnixTime},
     ClientConfig, DigitallySignedStruct, SignatureScheme,
 };
 use std::sync::{Arc, OnceLock};
+
+#[allow(
+    deprecated,
+    reason = "`ring` has no post-quantum key exchange, but its rival takes far longer to build"
+)]
+pub(crate) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
 
 /// Reaches peers over HTTPS, directly: no proxy, no redirect.
 #[derive(Clone, Copy, Debug)]

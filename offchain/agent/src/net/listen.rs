@@ -2,9 +2,9 @@
 
 use super::{
     callers::{Allowance, Callers},
+    identity::Identity,
     limits,
     reply::Reject,
-    Identity,
 };
 use crate::{Error, Result};
 use axum::{
@@ -54,7 +54,7 @@ impl Listener {
 
     /// The address that it is bound to.
     pub fn local_address(&self) -> Result<SocketAddr> {
-        self.0.local_addr().map_err(Error::invalid)
+        self.0.local_addr().map_err(Error::internal)
     }
 
     /// Serves `host` over HTTPS until the future is dropped. It returns only if it cannot start.

@@ -22,10 +22,13 @@ const CERTIFICATE: Digest = [0; 32];
 
 type Cut = Arc<dyn Fn(&str, &str) -> bool + Send + Sync>;
 
+type Observer = Arc<dyn Fn(&str, &Request<Bytes>) + Send + Sync>;
+
 #[derive(Default)]
 struct Wiring {
     hosts: HashMap<String, Router>,
     cut: Option<Cut>,
+    observer: Option<Observer>,
 }
 
 /// Joins agents that run in one process, for demonstrations and tests.
@@ -35,7 +38,12 @@ pub struct LocalNetwork(Arc<Mutex<Wiring>>);
 impl LocalNetwork {
     /// Puts a server or an arbiter at `address`, in place of whatever was there.
     pub fn attach(&self, address: &Address, host: &dyn Host) {
-        let routes = host.routes(CERTIFICATE).0;
+        self.attach_behind(address, host, |routes| routes);
+    }
+
+    /// The same, with the host's routes behind whatever `wrap` puts around them.
+    pub fn attach_behind(&self, address: &Address, host: &dyn Host, wrap: impl FnOnce(Router) -> Router) {
+        let routes = wrap(host.routes(CERTIFICATE).0);
         lock(&self.0).hosts.insert(address.host().into(), routes);
     }
 
@@ -47,6 +55,11 @@ impl LocalNetwork {
     /// From now on, loses every request for which `cut(host, path)` is true.
     pub fn cut_when(&self, cut: impl Fn(&str, &str) -> bool + Send + Sync + 'static) {
         lock(&self.0).cut = Some(Arc::new(cut));
+    }
+
+    /// From now on, shows `observer` every request with its host.
+    pub fn observe(&self, observer: impl Fn(&str, &Request<Bytes>) + Send + Sync + 'static) {
+        lock(&self.0).observer = Some(Arc::new(observer));
     }
 }
 
@@ -70,6 +83,7 @@ impl Link for LocalLink {
         let LocalLink(network, host) = self;
         let (routes, cut) = {
             let wiring = lock(&network.0);
+            wiring.observer.iter().for_each(|observer| observer(host, &request));
             (wiring.hosts.get(host).cloned().ok_or("nothing listens there")?, wiring.cut.clone())
         };
         if cut.is_some_and(|cut| cut(host, request.uri().path())) {

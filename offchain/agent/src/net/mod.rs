@@ -1,27 +1,32 @@
 //! How agents reach each other: HTTPS, with a certificate that the peer's account vouches for.
 
+#[cfg(feature = "server")]
 pub(crate) mod budget;
+#[cfg(feature = "server")]
 mod callers;
 mod https;
+#[cfg(feature = "server")]
 mod identity;
 pub(crate) mod limits;
+#[cfg(feature = "server")]
 mod listen;
-mod local;
+#[cfg(feature = "internals")]
+pub(crate) mod local;
 pub(crate) mod peer;
+#[cfg(feature = "server")]
 pub(crate) mod reply;
+#[allow(missing_docs, reason = "public only under `internals`")]
 pub(crate) mod wire;
 
 pub use https::Https;
-pub(crate) use identity::provider;
-use identity::Identity;
-pub(crate) use listen::Routes;
+#[cfg(feature = "server")]
 pub use listen::{Host, Listener};
-#[doc(hidden)]
-pub use local::LocalNetwork;
+#[cfg(feature = "server")]
+pub(crate) use {https::provider, listen::Routes};
 
 use async_trait::async_trait;
-use axum::http::{Request, StatusCode};
 use bytes::Bytes;
+use http::{Request, StatusCode};
 use rcsp_protocol::Digest;
 use std::sync::Arc;
 

@@ -6,8 +6,8 @@ use super::{
     Link, Network,
 };
 use crate::{human::printable, local::secret::Secret, Address, Error, Result};
-use axum::http::{header::AUTHORIZATION, HeaderValue, Method, Request};
 use bytes::Bytes;
+use http::{header::AUTHORIZATION, HeaderValue, Method, Request};
 use rcsp_protocol::{Cycle, DealId, GoAhead, MAX_RESPONSE_BYTES};
 use scale::Encode;
 use serde::de::DeserializeOwned;
@@ -42,10 +42,10 @@ impl Line {
             |reason: &str| Error::Unreachable { peer: self.host.clone(), reason: printable(reason) };
         let limit = limit.max(limits::SMALL_BODY);
         let patience = limits::transfer_time(body.len()) + limits::transfer_time(limit);
-        let mut request = Request::builder().method(method).uri(path).body(body).map_err(Error::invalid)?;
+        let mut request = Request::builder().method(method).uri(path).body(body).map_err(Error::internal)?;
         if let Some(token) = token {
             let mut bearer =
-                HeaderValue::try_from(format!("Bearer {}", hex::encode(token.0))).map_err(Error::invalid)?;
+                HeaderValue::try_from(format!("Bearer {}", hex::encode(token.0))).map_err(Error::internal)?;
             bearer.set_sensitive(true);
             request.headers_mut().insert(AUTHORIZATION, bearer);
         }
@@ -121,7 +121,7 @@ impl Peer {
     }
 
     pub async fn propose(&self, access: &Access, proposal: &Proposal) -> Result<Reception> {
-        let body = serde_json::to_vec(proposal).map_err(Error::invalid)?;
+        let body = serde_json::to_vec(proposal).map_err(Error::internal)?;
         self.line.parse(&self.call(Method::PUT, wire::DEAL, access, 0, body.into()).await?)
     }
 

@@ -85,7 +85,7 @@ pub struct Proposal {
 #[derive(Serialize, Deserialize)]
 pub struct Renews {
     pub deal: DealId,
-    pub token: Secret,
+    pub(crate) token: Secret,
 }
 
 /// How a proposal stands with the server.

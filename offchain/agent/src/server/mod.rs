@@ -222,6 +222,10 @@ impl Agent for Server {
         self.0.side.db.live_ids()
     }
 
+    fn is_live(&self, id: DealId) -> Result<bool> {
+        Ok(self.0.side.db.find(id)?.is_some_and(|record| !record.track.finished))
+    }
+
     async fn step(&self, id: DealId) -> Result<Next> {
         self.0.step(id).await.inspect_err(|error| {
             self.0.counters.failed_steps.inc();

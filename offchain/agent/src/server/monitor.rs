@@ -80,7 +80,7 @@ impl Server {
             registry.register(name, help, ConstGauge::new(value));
         }
         let mut text = String::new();
-        encode(&mut text, &registry).map_err(Error::invalid)?;
+        encode(&mut text, &registry).map_err(Error::internal)?;
         Ok(text)
     }
 }

@@ -6,8 +6,8 @@ use crate::{
         db::{self, Role},
         secret::Secret,
     },
-    service::Size,
-    store::{Data, Store},
+    service::{Data, Size},
+    store::{Objects, Store},
     Address, Result,
 };
 use rcsp_protocol::{Cycle, DealId, Opening, Party, Timestamp};
@@ -98,7 +98,8 @@ impl Record {
 
     /// The data of this record's deal, `id`.
     pub async fn open_data(&self, store: &Store, id: DealId, patience: Duration) -> Result<Data> {
-        Data::open(store, self.data, self.size().segments(), self.data != id, patience).await
+        let objects = Objects::open(store, self.data, patience).await?;
+        Ok(Data::new(objects, self.size().segments(), self.data != id))
     }
 
     /// The bytes of data that have arrived.

@@ -3,6 +3,7 @@
 use super::{record::Hold, Inner, Record, Server};
 use crate::{
     blocking::offload,
+    error::unavailable,
     local::{db::Db, secret::Secret, Blob},
     net::{
         limits,
@@ -10,7 +11,7 @@ use crate::{
         wire::{self, Greeting, Proposal, Reception},
         Host, Routes,
     },
-    store::{unavailable, PATIENCE},
+    store::{Objects, PATIENCE},
     sync::lock,
     Error,
 };
@@ -242,8 +243,8 @@ async fn download(
     }
     let lost = || Reject::new(StatusCode::NOT_FOUND, format!("it has no segment {number}"));
     let share = server.segment_memory.take(id, record.size().segment_len(number).ok_or_else(lost)?).await?;
-    let data = record.open_data(&server.store, id, PATIENCE).await?;
-    let (read, share) = offload(move || Ok((data.read_whole(Object::Segment(number)), share))).await?;
+    let objects = Objects::open(&server.store, record.data, PATIENCE).await?;
+    let (read, share) = offload(move || Ok((objects.read_whole(Object::Segment(number)), share))).await?;
     match read.map_err(unavailable)? {
         Ok(segment) => Ok(share.holding(segment)),
         Err(error) if error.kind() == ErrorKind::NotFound => Err(lost()),

@@ -1,6 +1,6 @@
 //! The services that an agent knows, by name.
 
-use super::{MatVec, Service, Storage};
+use super::{Service, Storage};
 use crate::{human::printable, Error, Result};
 use std::sync::Arc;
 
@@ -8,16 +8,22 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Services(Vec<Arc<dyn Service>>);
 
+debug_without_fields!(Services);
+
 impl Default for Services {
-    /// [`Storage`] and [`MatVec`].
+    /// The built-in ones.
     fn default() -> Services {
-        Services(vec![Arc::new(Storage), Arc::new(MatVec::default())])
+        Services(vec![
+            Arc::new(Storage),
+            #[cfg(feature = "matvec")]
+            Arc::new(super::MatVec::default()),
+        ])
     }
 }
 
 impl Services {
     /// These and `service`, which replaces any other of its name.
-    pub(crate) fn with(mut self, service: impl Service + 'static) -> Services {
+    pub fn with(mut self, service: impl Service + 'static) -> Services {
         self.0.retain(|known| known.name() != service.name());
         self.0.push(Arc::new(service));
         self

@@ -1,13 +1,15 @@
 //! Verifiable services: implement [`Service`], and get deposits, the bubble, disputes and payouts.
 
+mod data;
 mod known;
+#[cfg(feature = "matvec")]
 mod matvec;
 pub(crate) mod sealed;
 mod storage;
 
-pub use crate::store::Data;
-#[doc(hidden)]
+pub use data::Data;
 pub use known::Services;
+#[cfg(feature = "matvec")]
 pub use matvec::MatVec;
 pub use storage::Storage;
 

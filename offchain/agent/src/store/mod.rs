@@ -1,11 +1,10 @@
 //! Where segments are kept: a local folder, or any object store.
 
-mod data;
+mod objects;
 
-pub use data::Data;
-pub(crate) use data::PATIENCE;
+pub(crate) use objects::{Objects, PATIENCE};
 
-use crate::{blocking::offload, local::document::Document, sync::PerDeal, Error, Result};
+use crate::{blocking::offload, error::unavailable, local::document::Document, sync::PerDeal, Error, Result};
 use futures::{StreamExt, TryStreamExt};
 use object_store::{
     limit::LimitStore, local::LocalFileSystem, path::Path as Key, ObjectStore, ObjectStoreExt,
@@ -54,10 +53,6 @@ pub struct Store {
     owner: AccountId,
     reads: Arc<PerDeal>,
     marker_reads: Arc<Semaphore>,
-}
-
-pub(crate) fn unavailable(error: impl ToString) -> Error {
-    Error::StorageUnavailable(crate::human::printable(&error.to_string()))
 }
 
 debug_without_fields!(Store);

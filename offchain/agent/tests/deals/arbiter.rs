@@ -1,8 +1,9 @@
 //! Disputes before an arbiter.
 
 use crate::{lab::*, log::assert_said};
-use rcsp_agent::{client::Audit, demo::world::Mishap, reconcile::catch_up, Arbiter, Error};
+use rcsp_agent::{client::Audit, reconcile::catch_up, Arbiter, Error};
 use rcsp_chain::{Chain, Contracts, Deployment, Embedded};
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{Cycle, DealId, Delivery::Direct, Faults, Party};
 use std::sync::Arc;
 

@@ -3,9 +3,9 @@
 use crate::{lab::*, log::assert_said};
 use rcsp_agent::{
     client::Audit::{Passed, Waived},
-    demo::world::Mishap,
     human,
-    reconcile::{catch_up, once, take_turns, Agent},
+    internals::take_turns,
+    reconcile::{catch_up, once, Agent},
     service::no_progress,
     Client, Error, Server,
 };
@@ -13,6 +13,7 @@ use rcsp_chain::{
     runtime::{ENDOWMENT, EXISTENTIAL_DEPOSIT},
     Chain, Contracts, Embedded, Outcome,
 };
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{Cycle, Delivery, Party, Status};
 use std::sync::Arc;
 

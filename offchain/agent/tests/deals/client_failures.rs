@@ -3,13 +3,13 @@
 use crate::{lab::*, log::assert_said, renewal::renew};
 use rcsp_agent::{
     client::{self, Audit},
-    demo::world::Mishap,
     human,
+    internals::take_turns,
     local::Receipt,
-    reconcile::take_turns,
     service::no_progress,
     Error,
 };
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{DealId, Status};
 use std::time::Duration;
 

@@ -1,7 +1,8 @@
 //! Delivery on chain.
 
 use crate::{lab::*, log::assert_said};
-use rcsp_agent::{client::Audit, demo::world::Mishap};
+use rcsp_agent::client::Audit;
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{DealId, Delivery};
 
 #[tokio::test(start_paused = true)]

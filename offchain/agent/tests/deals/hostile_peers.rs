@@ -1,13 +1,9 @@
 //! Peers that stall, drip or change their terms.
 
 use crate::lab::*;
-use rcsp_agent::{
-    client::Audit,
-    demo::world::Mishap,
-    reconcile::{forever, take_turns},
-    service::no_progress,
-};
+use rcsp_agent::{client::Audit, internals::take_turns, reconcile::forever, service::no_progress};
 use rcsp_chain::runtime::ENDOWMENT;
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{Cycle, Delivery, Party, Status, Terms, Windows};
 use std::{
     sync::{

@@ -4,12 +4,13 @@ use crate::lossy::Lossy;
 use rcsp_agent::{
     client::{self, Audit, DealStatus, Draft},
     deal::Ending,
-    demo::world::{accounts, Mishap, World},
-    reconcile::{forever, take_turns, Agent},
+    internals::take_turns,
+    reconcile::{forever, Agent},
     service::no_progress,
     Client, PriceList, Server, Tier,
 };
 use rcsp_chain::{runtime::UNIT, Call, Chain, Contracts, DealView, Embedded, Signer};
+use rcsp_demo::world::{accounts, Mishap, World};
 use rcsp_protocol::{AccountId, Balance, DealId, Delivery, Millis, Party, Rates, Shape, Timestamp, Windows};
 use std::{
     ops::Deref,

@@ -1,7 +1,8 @@
 //! New deals over data that the server holds.
 
 use crate::{lab::*, log::assert_said};
-use rcsp_agent::{client::Audit, demo::world::Mishap, service::no_progress};
+use rcsp_agent::{client::Audit, service::no_progress};
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{DealId, Status};
 
 pub async fn renew(lab: &Lab, old: DealId, cycles: u32) -> DealId {

@@ -4,10 +4,8 @@ use crate::{
     raw::{statement, Bid},
     rig::{Rig, HOUR, STORED, UNIT},
 };
-use rcsp_agent::{
-    demo::world::Mishap,
-    reconcile::{catch_up, Next},
-};
+use rcsp_agent::reconcile::{catch_up, Next};
+use rcsp_demo::world::Mishap;
 use rcsp_protocol::{AccountId, Judge, Status};
 
 #[tokio::test(flavor = "multi_thread")]

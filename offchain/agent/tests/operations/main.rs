@@ -2,7 +2,6 @@
 
 mod admission;
 mod bucket;
-mod decoders;
 mod disk;
 mod fixtures;
 mod formats;

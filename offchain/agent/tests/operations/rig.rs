@@ -4,13 +4,14 @@ use rand::{RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rcsp_agent::{
     client::{self, Audit},
-    demo::{world, world::World, Plan},
-    reconcile::{catch_up, take_turns, together},
+    internals::take_turns,
+    reconcile::{catch_up, together},
     server::{self, Business},
     service::no_progress,
     Result, Server,
 };
 use rcsp_chain::{Chain, Contracts, Embedded};
+use rcsp_demo::{world, world::World, Plan};
 use rcsp_protocol::{Cycle, DealId, Delivery, Faults, Shape, Timestamp, Window};
 use std::{
     path::{Path, PathBuf},

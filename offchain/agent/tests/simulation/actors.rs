@@ -10,11 +10,11 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use rcsp_agent::{
     deal::promise::{Collection, Note},
-    demo::world::World,
     reconcile::{Agent, Next},
     service::no_progress,
     Address, Arbiter, Client, Server,
 };
+use rcsp_demo::world::World;
 use rcsp_protocol::{Millis, Party, Phase};
 use std::{
     cell::Cell,

@@ -7,8 +7,8 @@ use crate::{
 use async_trait::async_trait;
 use rand::{seq::SliceRandom, Rng};
 use rand_chacha::ChaCha8Rng;
-use rcsp_agent::demo::world::{Mishap, World};
 use rcsp_chain::{Call, Chain, Contracts, Error, Estimate, Head, Outcome, Properties, Result, Signer};
+use rcsp_demo::world::{Mishap, World};
 use rcsp_protocol::{AccountId, Balance, Millis, Timestamp};
 use std::{
     ops::RangeInclusive,

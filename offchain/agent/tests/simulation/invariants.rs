@@ -5,8 +5,9 @@ use crate::{
     script::{Receiver, Role, DEMAND_FEE, MAXIMA, RATES},
     stage::Stage,
 };
-use rcsp_agent::{client, demo::world::World, server};
+use rcsp_agent::{client, server};
 use rcsp_chain::{runtime::UNIT, Chain};
+use rcsp_demo::world::World;
 use rcsp_protocol::{
     piece::{unseal_query, Audit, Finding},
     Balance, Cycle, Deal, Delivery, Faults, FileStatement, Party, Sha2, Status,

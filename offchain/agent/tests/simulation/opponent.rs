@@ -5,8 +5,8 @@ use crate::{
     stage::{sleep, Stage},
 };
 use rand::{seq::SliceRandom, Rng};
-use rcsp_agent::demo::world::World;
 use rcsp_chain::Call;
+use rcsp_demo::world::World;
 use rcsp_protocol::{
     piece::{response_tree, PieceProof, PIECE_LEN, QUERY_LEN},
     AgreementId, Cycle, DealId, Faults, GoAhead, Memo, Opening, Party, PieceIndex, Sha2,

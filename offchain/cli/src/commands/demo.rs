@@ -12,12 +12,9 @@ use clap::{
     ValueEnum,
 };
 use console::style;
-use rcsp_agent::{
-    client::Audit,
-    demo::{self, Cheat, Event, Kind, Plan, Report, Transaction},
-    human::size,
-};
+use rcsp_agent::{client::Audit, human::size};
 use rcsp_chain::{Chain, Token};
+use rcsp_demo::{Cheat, Event, Kind, Plan, Report, Transaction};
 use rcsp_protocol::board::Dispute;
 use std::{path::PathBuf, sync::Arc};
 
@@ -100,7 +97,7 @@ impl Args {
         plan.check().map_err(WrongUsage)?;
         let chain = if plan.real_time { session.chain().await? } else { embedded()? };
         let (token, terminal) = (chain.properties().token.clone(), &session.terminal);
-        let report = demo::run(chain, &plan, &|event| terminal.say(tell(event, &plan, &token))).await?;
+        let report = rcsp_demo::run(chain, &plan, &|event| terminal.say(tell(event, &plan, &token))).await?;
         terminal.say(ending(&report, &token));
         terminal.json(&report)
     }

@@ -3,11 +3,12 @@
 use super::*;
 use rcsp_agent::{
     deal::{close, inspect, promise::Note, sap},
-    demo::{world, Plan},
-    reconcile::{take_turns, together, Agent},
+    internals::take_turns,
+    reconcile::{together, Agent},
     service::{no_progress, Services},
 };
 use rcsp_chain::{Contracts, Embedded};
+use rcsp_demo::{world, Plan};
 use rcsp_protocol::Delivery;
 use serde_json::json;
 use std::{
@@ -112,9 +113,8 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
     .await?;
     let paths = Arc::new(Mutex::new(BTreeSet::new()));
     let seen = paths.clone();
-    world.network.cut_when(move |host, path| {
-        seen.lock().unwrap().insert(format!("{host}{path}"));
-        false
+    world.network.observe(move |host, request| {
+        seen.lock().unwrap().insert(format!("{host}{} {}", request.uri().path(), request.method()));
     });
     desk.write("file", "abc");
     let draft = world

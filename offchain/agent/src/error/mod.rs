@@ -1,5 +1,15 @@
 //! What can go wrong for an agent.
 
+mod client;
+mod deal;
+mod local;
+mod server;
+
+pub use client::*;
+pub use deal::*;
+pub use local::*;
+pub use server::*;
+
 use std::path::{Path, PathBuf};
 
 /// The result of an agent's operation.
@@ -88,6 +98,33 @@ pub enum Error {
     /// The node shows less than this home has seen. Nothing local is changed.
     #[error("{0}")]
     ChainMismatch(String),
+    /// A peer answered with something that the protocol does not allow.
+    #[error("{peer} broke the protocol: {what}")]
+    #[non_exhaustive]
+    PeerMisbehaved {
+        /// Its `HOST:PORT`.
+        peer: String,
+        /// What it did.
+        what: &'static str,
+    },
+    /// The contracts' rules do not allow it. Nothing was sent.
+    #[error(transparent)]
+    Refused(#[from] rcsp_protocol::Refusal),
+    /// A client cannot do what was asked.
+    #[error(transparent)]
+    Client(#[from] ClientError),
+    /// A deal, a promise or an agreement is not what the operation needs.
+    #[error(transparent)]
+    Deal(#[from] DealError),
+    /// A home, a key or a receipt is not what the operation needs.
+    #[error(transparent)]
+    Local(#[from] LocalError),
+    /// A server or an arbiter cannot do what was asked.
+    #[error(transparent)]
+    Server(#[from] ServerError),
+    /// A fault of this program, such as a panic in a worker. It says nothing about any peer or input.
+    #[error("internal error: {0}")]
+    Internal(String),
     /// A file, a setting or an argument that cannot be used as it is.
     #[error("{0}")]
     Invalid(String),
@@ -103,6 +140,26 @@ impl Error {
     pub fn invalid(reason: impl std::fmt::Display) -> Error {
         Error::Invalid(reason.to_string())
     }
+
+    pub(crate) fn internal(reason: impl std::fmt::Display) -> Error {
+        Error::Internal(reason.to_string())
+    }
+
+    /// Whether the same operation may well succeed a little later.
+    pub fn is_passing(&self) -> bool {
+        use rcsp_chain::Error::{Failed, Unavailable, Unconfirmed};
+        matches!(
+            self,
+            Error::Chain(Failed(_) | Unavailable(_) | Unconfirmed(_))
+                | Error::Unreachable { .. }
+                | Error::PeerRefused { status: 408 | 425 | 429 | 502..=504, .. }
+        )
+    }
+}
+
+/// The server's storage failed, in words that may be a remote store's.
+pub(crate) fn unavailable(error: impl ToString) -> Error {
+    Error::StorageUnavailable(crate::human::printable(&error.to_string()))
 }
 
 #[doc(hidden)]
@@ -111,11 +168,5 @@ impl From<rusqlite::Error> for Error {
         use rusqlite::ErrorCode::{DiskFull, SystemIoFailure};
         let disk_full = matches!(error.sqlite_error_code(), Some(DiskFull | SystemIoFailure));
         Error::Database { reason: error.to_string(), disk_full }
-    }
-}
-
-impl From<rcsp_protocol::Refusal> for Error {
-    fn from(refusal: rcsp_protocol::Refusal) -> Error {
-        Error::invalid(refusal)
     }
 }

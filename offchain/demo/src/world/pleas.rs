@@ -1,9 +1,8 @@
 //! Complaints and demands behind an agent's back.
 
 use super::World;
-use crate::{
-    net::wire::{Plea, SignedPlea, Venue},
-    service::sealed::Response,
+use rcsp_agent::{
+    internals::{self, ClientSecrets, Plea, SignedPlea, Venue},
     Result,
 };
 use rcsp_chain::{Contracts, DealView, Signer};
@@ -12,17 +11,19 @@ use rcsp_protocol::{Cycle, DealId, Judge, Party, PieceIndex};
 impl World {
     /// Complains about `cycle` in the name of one party, behind its agent's back and whatever the merits.
     pub async fn complain(&self, view: &DealView, by: Party, cycle: Cycle) -> Result<()> {
-        let (id, env, record) = (view.id, self.environment(by), self.client.side.db.get(view.id)?);
-        let (audit, is_client) = (record.audit_opening(), by == Party::Client);
+        let id = view.id;
+        let env = self.environment(by);
+        let ClientSecrets { audit, verification_key, .. } = internals::client_secrets(&self.client, id)?;
+        let is_client = by == Party::Client;
         let response = self.response(id, cycle)?.filter(|_| is_client);
         if view.deal.terms.judge == Judge::Contract {
-            let proof = response.map(|bytes| Response::new(&view.deal.terms, bytes).proof(PieceIndex(0)));
+            let proof = response.map(|bytes| internals::piece_proof(&view.deal.terms, bytes, PieceIndex(0)));
             return Ok(env
                 .contracts
                 .send(&env.signer, &[env.contracts.complain(id, cycle, &audit, proof.as_ref())], None)
                 .await?);
         }
-        let verification_key = if is_client { record.receipt.verification_key } else { Vec::new() };
+        let verification_key = if is_client { verification_key } else { Vec::new() };
         self.plead(
             id,
             by,
@@ -33,18 +34,13 @@ impl World {
 
     /// Demands the pieces of `cycle` in the client's name, behind its agent's back.
     pub async fn demand(&self, view: &DealView, cycle: Cycle) -> Result<()> {
-        let (env, record) = (self.environment(Party::Client), self.client.side.db.get(view.id)?);
-        let audit = record.audit_opening();
+        let env = self.environment(Party::Client);
+        let ClientSecrets { audit, verification_key, .. } = internals::client_secrets(&self.client, view.id)?;
         if view.deal.terms.judge == Judge::Contract {
             let demand = env.contracts.demand(view.id, cycle, &audit).paying(view.deal.terms.demand_fee);
             return Ok(env.contracts.send(&env.signer, &[demand], None).await?);
         }
-        self.plead(
-            view.id,
-            Party::Client,
-            Plea::Demand { cycle, audit, verification_key: record.receipt.verification_key },
-        )
-        .await
+        self.plead(view.id, Party::Client, Plea::Demand { cycle, audit, verification_key }).await
     }
 
     /// Demands the pieces of `cycle` before the arbiter, claiming `verification_key` as the client's.
@@ -74,12 +70,12 @@ impl World {
         if signer.is_none() {
             signed.signature = [0; 64];
         }
-        env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
+        internals::plead(env, &self.arbiter_address, id, &signed).await
     }
 
     async fn plead(&self, id: DealId, by: Party, plea: Plea) -> Result<()> {
         let env = self.environment(by);
-        let signed = SignedPlea::new(env.venue(), id, by, plea, &env.signer);
-        env.greet(&self.arbiter_address).await?.plead(id, &signed).await.map(drop)
+        let signed = SignedPlea::new(Venue::of(&env.contracts), id, by, plea, &env.signer);
+        internals::plead(env, &self.arbiter_address, id, &signed).await
     }
 }

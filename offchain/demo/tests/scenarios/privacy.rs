@@ -1,7 +1,7 @@
 //! While the bubble lasts, the public sees the same whatever the input, the price or the outcome.
 
 use super::*;
-use rcsp_agent::demo::Cheat;
+use rcsp_demo::Cheat;
 use rcsp_protocol::Delivery;
 
 /// The price that was paid, and all that the public saw of each call in the bubble, its weight included.

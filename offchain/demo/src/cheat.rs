@@ -1,9 +1,8 @@
 //! The cheats, each an act on the world at one moment of the deal.
 
 use super::{world::World, Kind};
-use crate::{
-    local::secret::random,
-    net::wire,
+use rcsp_agent::{
+    internals,
     service::{Context, Data, Input, Rejected, Setup, Size},
     Error, Result, Service,
 };
@@ -99,13 +98,10 @@ impl Cheat {
         };
         Ok(Some(match (self, phase) {
             (_, Phase::Query(cycle)) if Some(cycle) == rots_in => {
-                format!(
-                    "{} blocks rot on the server's disk",
-                    world.rot(id, ROT_PERCENT, u64::from_le_bytes(random()))?
-                )
+                format!("{} blocks rot on the server's disk", world.rot(id, ROT_PERCENT, rand::random())?)
             }
             (_, Phase::Proof(cycle)) if Some(cycle) == self.withheld(terms.cycles) => {
-                let route = wire::path(wire::RESPONSE, id, cycle.0);
+                let route = internals::path(internals::RESPONSE, id, cycle.0);
                 world.network.cut_when(move |_, path| path == route);
                 let on_chain = if terms.delivery == Delivery::Chain { ", and publishes none" } else { "" };
                 format!("the server will not hand over the pieces of cycle {cycle}{on_chain}")

@@ -1,10 +1,6 @@
 //! What may befall a request on its way between two agents of a world.
 
-use crate::{
-    net::{Host, LocalNetwork, Routes},
-    sync::lock,
-    Address,
-};
+use crate::lock;
 use axum::{
     body::{to_bytes, Body},
     extract::Request,
@@ -12,7 +8,7 @@ use axum::{
     middleware::{from_fn, Next},
     response::{IntoResponse, Response},
 };
-use rcsp_protocol::Digest;
+use rcsp_agent::{internals::LocalNetwork, net::Host, Address};
 use std::{
     sync::{Arc, Mutex},
     time::Duration,
@@ -54,16 +50,15 @@ impl Drop for Links {
     }
 }
 
-pub(super) struct Meddled<'a>(pub &'a Links, pub &'a Address, pub &'a dyn Host);
-
-impl Host for Meddled<'_> {
-    fn routes(&self, certificate: Digest) -> Routes {
-        let (meddler, host) = (self.0.meddler.clone(), self.1.host().to_owned());
+impl Links {
+    pub fn attach(&self, address: &Address, host: &dyn Host) {
+        let meddler = self.meddler.clone();
+        let name = address.host().to_owned();
         let layer = from_fn(move |request: Request, next: Next| {
             let meddler = lock(&meddler).clone();
-            meddler(&host, request.uri().path()).befall(request, next)
+            meddler(&name, request.uri().path()).befall(request, next)
         });
-        Routes(self.2.routes(certificate).0.layer(layer))
+        self.network.attach_behind(address, host, |routes| routes.layer(layer));
     }
 }
 

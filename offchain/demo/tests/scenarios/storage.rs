@@ -1,5 +1,5 @@
 use super::*;
-use rcsp_agent::demo::Cheat;
+use rcsp_demo::Cheat;
 use rcsp_protocol::{Delivery, Sha2, Sha256};
 
 fn calls(report: &Report, name: &str) -> usize {

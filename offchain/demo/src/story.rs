@@ -6,15 +6,15 @@ use super::{
     world::{accounts, price_list, World},
     Cheat, Kind, Plan, Report, Transaction,
 };
-use crate::{
+use rand::RngCore;
+use rcsp_agent::{
     client::{self, Audit, Quote},
     deal::Amount,
-    local::secret::random,
-    reconcile::{take_turns, together, Agent},
+    internals::{self, take_turns},
+    reconcile::{together, Agent, Next},
     service::no_progress,
     Client, Error, Result,
 };
-use rand::RngCore;
 use rcsp_chain::{Chain, Contracts, DealView};
 use rcsp_protocol::{
     board::Dispute, Cycle, DealId, Delivery, Digest, PerParty, Phase, Rates, Status, Timestamp,
@@ -83,12 +83,12 @@ pub async fn run(chain: Arc<dyn Chain>, plan: &Plan, tell: &(dyn Fn(Event<'_>) +
     let input = plan.input.clone().map_or_else(|| make_input(plan.kind, folder.path()), Ok)?;
     let (signers, log, list) =
         (accounts()?, Log::default(), price_list(plan, chain.properties().token.unit()));
-    let contracts = Contracts::deploy(chain, &signers[0], random::<16>().to_vec()).await?;
+    let contracts = Contracts::deploy(chain, &signers[0], rand::random::<[u8; 16]>().to_vec()).await?;
     let handles = ["client", "server", "arbiter"].map(|from| log.watching(&contracts, from));
     let mut world = World::new(folder, handles, signers, list).await?;
     if plan.cheat == Cheat::BadRoot {
         let env = world.environments[0].clone();
-        let honest = env.services.get(plan.kind.name().as_bytes())?;
+        let honest = internals::service(&env, plan.kind.name())?;
         world.client = Client::open(env.with_service(FalseMetadata(honest)), world.policy.clone())?;
     }
     Story { plan, world, log, input, tell }.tell().await
@@ -126,7 +126,10 @@ fn sha256(path: &Path) -> Result<String> {
 
 impl Story<'_> {
     async fn view(&self, id: DealId) -> Result<DealView> {
-        self.world.view(id).await?.ok_or_else(|| Error::invalid("the deal has vanished from the chain"))
+        self.world
+            .view(id)
+            .await?
+            .ok_or_else(|| Error::Internal("the deal has vanished from the chain".into()))
     }
 
     async fn tell(self) -> Result<Report> {
@@ -135,15 +138,16 @@ impl Story<'_> {
             .client
             .prepare(&world.order(plan.cycles, plan.arbiter, plan.delivery), &self.input, no_progress())
             .await?;
-        let quote = draft.quote().cloned().ok_or_else(|| Error::invalid("a new home has a deal already"))?;
+        let quote =
+            draft.quote().cloned().ok_or_else(|| Error::Internal("a new home has a deal already".into()))?;
         let (name, bytes, stored_bytes) =
-            (draft.receipt().name(), draft.receipt().bytes, draft.size().stored);
+            (draft.receipt().name(), draft.receipt().bytes(), draft.size().stored);
         (self.tell)(Event::Quoted { name, bytes, stored_bytes, quote: &quote });
         let id = world.client.start(draft, no_progress()).await?;
         while self.view(id).await?.deal.status == Status::Open {
             world.server.step(id).await?;
         }
-        (self.tell)(Event::Decided { declined: world.server.0.side.db.get(id)?.declined });
+        (self.tell)(Event::Decided { declined: internals::reason_for_declining(&world.server, id)? });
 
         let accepted = self.view(id).await?.deal.status == Status::Active;
         let restored_sha256 = if accepted { self.run_cycles(id).await? } else { None };
@@ -211,7 +215,13 @@ impl Story<'_> {
     }
 
     fn tell_cycle(&self, view: &DealView, cycle: Cycle) -> Result<()> {
-        let (schedule, audits) = (view.deal.schedule(), self.world.client.side.db.get(view.id)?.audits);
+        let schedule = view.deal.schedule();
+        let deals = client::status(&self.world.environments[0].home, view.head.time)?;
+        let audits = deals
+            .into_iter()
+            .find(|deal| deal.summary.id == view.id)
+            .map(|deal| deal.audits)
+            .unwrap_or_default();
         let mut public = self.log.between(schedule.query(cycle).start, schedule.proof(cycle).end);
         public.retain(|sent| matches!(sent.call, "query" | "respond" | "publish"));
         let root = view.response(cycle).map(|slot| slot.root);
@@ -282,10 +292,10 @@ impl Agent for Held<'_> {
         self.agent.live_deals()
     }
 
-    async fn step(&self, id: DealId) -> Result<crate::reconcile::Next> {
+    async fn step(&self, id: DealId) -> Result<Next> {
         match self.story.phase(self.id).await? == self.phase {
             true => self.agent.step(id).await,
-            false => Ok(crate::reconcile::Next::Done),
+            false => Ok(Next::Done),
         }
     }
 }

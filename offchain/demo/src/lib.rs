@@ -1,9 +1,10 @@
 //! One whole deal between real agents in one process, told as a story.
 //!
 //! The agents hold no cheating code. A cheat acts on the world: it damages the disk, cuts a link or sends a raw call.
+//!
+//! This crate serves `rcsp demo` and the project's own tests. Its interface may change in any release.
 
 mod cheat;
-pub mod decoders;
 mod log;
 mod report;
 mod story;
@@ -13,9 +14,16 @@ pub use cheat::Cheat;
 pub use report::{Report, Transaction};
 pub use story::{run, Event};
 
-use crate::service::MatVec;
+use rcsp_agent::service::MatVec;
 use rcsp_protocol::{Delivery, FileStatement};
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    sync::{Mutex, MutexGuard, PoisonError},
+};
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// The service on sale.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

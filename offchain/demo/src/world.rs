@@ -5,18 +5,18 @@ mod pleas;
 
 pub use link::Mishap;
 
-use super::{Kind, Plan};
-use crate::{
-    client::{Order, Policy},
-    local::{secret::Secret, Home},
-    net::{Host, LocalNetwork},
+use crate::{lock, Kind, Plan};
+use rand::{rngs::StdRng, seq::index::sample, SeedableRng};
+use rcsp_agent::{
+    client::{Draft, Order, Policy},
+    internals::{self, LocalNetwork},
+    local::Home,
+    net::Host,
     reconcile::Agent,
     server::{Business, Store},
-    service::{no_progress, MatVec, Storage},
-    sync::lock,
+    service::{MatVec, Storage},
     Address, Arbiter, Client, Environment, Error, PriceList, Result, Server, Tier,
 };
-use rand::{rngs::StdRng, seq::index::sample, SeedableRng};
 use rcsp_chain::{Call, Contracts, DealView, Signer};
 use rcsp_protocol::{piece::BLOCK_LEN, Cycle, DealId, Delivery, Opening, Party, Rates, Shape, Windows};
 use std::{
@@ -40,9 +40,11 @@ pub fn price_list(plan: &Plan, unit: u128) -> PriceList {
         Kind::Storage => (Storage::SHAPE, [16 << 20, 1 << 30, 64 << 30]),
         Kind::MatVec => (MatVec::SHAPE, [1 << 20, 16 << 20, 256 << 20]),
     };
-    let tier = |(up_to, (price, penalty)): (u64, (u128, u128))| Tier {
-        up_to,
-        rates: Rates { price: unit / 100 * price, penalty: unit / 100 * penalty, ..Rates::default() },
+    let tier = |(up_to, (price, penalty)): (u64, (u128, u128))| {
+        Tier::new(
+            up_to,
+            Rates { price: unit / 100 * price, penalty: unit / 100 * penalty, ..Rates::default() },
+        )
     };
     let tiers = sizes.into_iter().zip([(50, 100), (100, 200), (200, 400)]).map(tier).collect();
     let windows = if plan.real_time {
@@ -58,7 +60,9 @@ pub fn price_list(plan: &Plan, unit: u128) -> PriceList {
             report: 6 * HOUR,
         }
     };
-    PriceList { demand_fee: unit / 4, ..PriceList::new(plan.kind.name(), shape, windows, tiers) }
+    let mut list = PriceList::new(plan.kind.name(), shape, windows, tiers);
+    list.demand_fee = unit / 4;
+    list
 }
 
 /// Enough for a transaction to become final on a slow development node, and for the batches that go with it.
@@ -114,13 +118,15 @@ impl World {
         });
         let arbiter_address = Address::new(arbiter.signer.account(), "arbiter.invalid:1")?;
         list.arbiters.push(arbiter_address.clone());
-        let policy = Policy::for_chain(client.contracts.chain().properties());
-        let policy = Policy { min_challenges: list.shape.pieces, max_window: u64::MAX, ..policy };
+        let mut policy = Policy::for_chain(client.contracts.chain().properties());
+        policy.min_challenges = list.shape.pieces;
+        policy.max_window = u64::MAX;
         let store = Store::folder(folder.path().join("segments"), server.signer.account());
         store.create().await?;
         // All that is free, but for what the server holds back and what the client spools.
-        let capacity = crate::local::files::free_space(folder.path())? / 4 * 3;
-        let business = Business { capacity, ..Business::new("server.invalid:1", list) };
+        let capacity = internals::free_space(folder.path())? / 4 * 3;
+        let mut business = Business::new("server.invalid:1", list);
+        business.capacity = capacity;
         let hosts = [Address::new(server.signer.account(), &business.public)?, arbiter_address.clone()];
         let meddler: link::Meddler = Arc::new(|_, _| Mishap::None);
         let world = World {
@@ -164,7 +170,7 @@ impl World {
 
     /// Puts `host` on the network, within reach of [`meddle`](Self::meddle).
     pub fn plug(&self, address: &Address, host: &dyn Host) {
-        self.network.attach(address, &link::Meddled(&self.links, address, host));
+        self.links.attach(address, host);
     }
 
     /// From now on, each request meets with `meddler(host, path)`.
@@ -184,19 +190,16 @@ impl World {
 
     /// An order of the server's service.
     pub fn order(&self, cycles: u32, arbiter: bool, delivery: Delivery) -> Order {
-        let (service, arbiter) =
-            (self.business.price_list.service.clone(), arbiter.then(|| self.arbiter_address.clone()));
-        Order { service, arbiter, delivery, ..Order::new(self.server.address().clone(), cycles) }
+        let mut order = Order::new(self.server.address().clone(), cycles);
+        order.service = self.business.price_list.service.clone();
+        order.arbiter = arbiter.then(|| self.arbiter_address.clone());
+        order.delivery = delivery;
+        order
     }
 
     /// Has the client prepare a deal whose master secret is `secret`, so that a run can be repeated.
-    pub async fn prepare_seeded(
-        &self,
-        order: &Order,
-        source: &Path,
-        secret: [u8; 32],
-    ) -> Result<crate::client::Draft> {
-        self.client.prepare_with(order, source, Secret(secret), no_progress()).await
+    pub async fn prepare_seeded(&self, order: &Order, source: &Path, secret: [u8; 32]) -> Result<Draft> {
+        internals::prepare_seeded(&self.client, order, source, secret).await
     }
 
     /// The environment of one party.
@@ -216,12 +219,12 @@ impl World {
 
     /// The openings of the audit and the price statement, which both parties know.
     pub fn openings(&self, id: DealId) -> Result<(Opening, Opening)> {
-        self.client.side.db.get(id).map(|record| (record.audit_opening(), record.price_opening()))
+        internals::client_secrets(&self.client, id).map(|secrets| (secrets.audit, secrets.price))
     }
 
     /// The sealed response that the server has stored.
     pub fn response(&self, id: DealId, cycle: Cycle) -> Result<Option<Vec<u8>>> {
-        self.server.0.side.db.blob(id, crate::local::Blob::Response, cycle)
+        internals::stored_response(&self.server, id, cycle)
     }
 
     /// The file of one of the server's segments.
@@ -231,7 +234,7 @@ impl World {
 
     /// Flips a bit in this share of the blocks on the server's disk, and returns their number.
     pub fn rot(&self, id: DealId, percent: u64, seed: u64) -> Result<u64> {
-        let blocks = self.server.0.side.db.get(id)?.stored_bytes / BLOCK_LEN as u64;
+        let blocks = internals::stored_bytes(&self.server, id)? / BLOCK_LEN as u64;
         let mut chosen = sample(
             &mut StdRng::seed_from_u64(seed),
             blocks as usize,

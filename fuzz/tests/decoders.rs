@@ -1,27 +1,45 @@
 //! Every decoder, on valid input that has been mangled. Each checks its own promises, and panics on a broken one.
 
-use crate::{
-    fixtures::{self, ALICE},
-    raw::statement,
-    rig::{noise, UNIT},
-};
 use rand::{seq::SliceRandom, Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rcsp_agent::demo::{decoders, world, Plan};
-use rcsp_protocol::{Rates, Statement};
+use rcsp_demo::{world, Plan};
+use rcsp_fuzz::Decoder;
+use rcsp_protocol::{AuditStatement, FileStatement, Rates, Statement};
 use scale::Encode;
 use serde_json::json;
 
 const ROUNDS: usize = 300;
+const UNIT: u128 = 1_000_000_000_000;
+const ALICE: &str = "5GrwvaEF5zXb26Fz9rcQpDWS57CtERHpNehXCPcNoHGKutQY";
+
+fn fixture(name: &str) -> Vec<u8> {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../offchain/agent/tests/fixtures/v1");
+    std::fs::read(folder.join(name)).unwrap()
+}
+
+fn noise(len: usize, seed: u64) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    ChaCha8Rng::seed_from_u64(seed).fill(&mut bytes[..]);
+    bytes
+}
+
+fn audit_statement() -> Vec<u8> {
+    let metadata = FileStatement::metadata(&[1; 32], 1152);
+    AuditStatement { key: Default::default(), service: b"storage".into(), metadata }
+        .to_opening([0; 32])
+        .statement
+}
 
 fn valid_inputs(decoder: &str) -> Vec<Vec<u8>> {
     let texts = |texts: &[&str]| texts.iter().map(|text| text.as_bytes().to_vec()).collect();
-    let files = |names: &[&str]| names.iter().map(|name| fixtures::text(name).into()).collect();
+    let files = |names: &[&str]| names.iter().map(|name| fixture(name)).collect();
     let (price, zeros) = (Rates::default().to_opening([0; 32]), "00".repeat(32));
     match decoder {
         "receipt" => files(&["deal-receipt.json", "promise.json", "opening.json", "client/keys/boxed.json"]),
-        "settings" => files(&["client/config.toml", "server/server.toml"]),
-        "statement" => vec![statement(1), price.statement, (3u8, [1u8; 32], UNIT).encode()],
+        "settings" => {
+            [files(&["client/config.toml", "server/server.toml"]), texts(&["1,2\n3,-4\n"])].concat()
+        }
+        "statement" => vec![audit_statement(), price.statement, (3u8, [1u8; 32], UNIT).encode()],
         "piece" => vec![(1152u64, 8u32, 3u32, noise(2064, 1), vec![[1u8; 32]; 3]).encode()],
         "tree" => vec![rcsp_por::build_tree(0, &noise(70 * 1040, 1))],
         "address" => texts(&[&format!("rcsp://{ALICE}@[::1]:7420"), ALICE, &format!("{ALICE}:0x01"), &zeros]),
@@ -62,8 +80,9 @@ fn mangle(bytes: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
 #[test]
 fn no_decoder_breaks_on_mangled_input() {
     let mut rng = ChaCha8Rng::seed_from_u64(5);
-    for (name, decode) in decoders::ALL {
+    for Decoder { name, decode } in rcsp_fuzz::ALL {
         for valid in valid_inputs(name) {
+            assert!(decode(&valid), "{name} does not take its seed {}", valid.escape_ascii());
             for round in 0..ROUNDS {
                 let mut bytes = valid.clone();
                 (0..round % 4).for_each(|_| mangle(&mut bytes, &mut rng));
@@ -74,5 +93,12 @@ fn no_decoder_breaks_on_mangled_input() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn no_decoder_takes_rubbish() {
+    for Decoder { name, decode } in rcsp_fuzz::ALL {
+        assert!(!decode(b"\xff?"), "{name}");
     }
 }

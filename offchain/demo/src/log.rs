@@ -1,7 +1,7 @@
 //! The transactions of a demonstration, as they become final.
 
 use super::Transaction;
-use crate::sync::lock;
+use crate::lock;
 use rcsp_chain::Contracts;
 use rcsp_protocol::Timestamp;
 use std::sync::{Arc, Mutex};

@@ -1,6 +1,6 @@
 //! How a demonstration ended. Every figure is read back from the chain or the disk.
 
-use crate::deal::Amount;
+use rcsp_agent::deal::Amount;
 use rcsp_protocol::{text, Balance, Faults, Payouts, PerParty, Timestamp};
 use serde::Serialize;
 

@@ -1,5 +1,5 @@
 use super::*;
-use rcsp_agent::demo::{Cheat, Kind};
+use rcsp_demo::{Cheat, Kind};
 
 pub fn plan(cheat: Cheat) -> Plan {
     Plan { kind: Kind::MatVec, arbiter: true, cheat, ..Plan::default() }

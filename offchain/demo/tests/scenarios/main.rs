@@ -4,15 +4,15 @@ mod matvec;
 mod privacy;
 mod storage;
 
-use rcsp_agent::demo::{self, Plan, Report};
 use rcsp_chain::Embedded;
+use rcsp_demo::{Plan, Report};
 use rcsp_protocol::Faults;
 use std::sync::Arc;
 
 const UNIT: u128 = 1_000_000_000_000;
 
 async fn run(plan: Plan) -> Report {
-    demo::run(Arc::new(Embedded::new()), &plan, &|_| ())
+    rcsp_demo::run(Arc::new(Embedded::new()), &plan, &|_| ())
         .await
         .unwrap_or_else(|error| panic!("{plan:?}: {error}"))
 }

@@ -1,35 +1,25 @@
-//! One deal's data, as a service reads them: blocking calls over the server's store, each with a time limit.
+//! One deal's objects: blocking calls over the server's store, each with a time limit.
 
-use super::{unavailable, Store};
-use crate::{sync::lock, Error, Result};
+use super::Store;
+use crate::Result;
 use futures::{stream, StreamExt};
 use object_store::{path::Path as Key, ObjectStore, ObjectStoreExt};
 use rcsp_por::{Object, Read};
 use rcsp_protocol::DealId;
-use std::{
-    collections::BTreeSet,
-    future::Future,
-    io,
-    ops::Range,
-    sync::{Arc, Mutex},
-    time::Duration,
-};
+use std::{future::Future, io, ops::Range, sync::Arc, time::Duration};
 use tokio::{runtime::Handle, sync::Semaphore, time::timeout};
 
 /// The longest that one read waits for the store, unless a deadline is nearer.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
 
 /// What the server holds for one deal. Its reads block, so use it only on the thread that it was given to.
-pub struct Data {
+pub(crate) struct Objects {
     store: Store,
     objects: Arc<dyn ObjectStore>,
     id: DealId,
-    segments: u32,
-    inherited: bool,
     patience: Duration,
     turns: (Arc<Semaphore>, usize),
     runtime: Handle,
-    damaged: Mutex<BTreeSet<u32>>,
 }
 
 /// Reads an object, or a range of it. An object that is too short for the range has lost data; it is not unavailable.
@@ -48,27 +38,16 @@ async fn fetch(objects: Arc<dyn ObjectStore>, key: Key, range: Option<Range<u64>
     }
 }
 
-debug_without_fields!(Data);
-
-impl Data {
+impl Objects {
     /// What deal `id` uploaded, once the store has shown that it is there.
-    pub(crate) async fn open(
-        store: &Store,
-        id: DealId,
-        segments: u32,
-        inherited: bool,
-        patience: Duration,
-    ) -> Result<Data> {
-        Ok(Data {
+    pub(crate) async fn open(store: &Store, id: DealId, patience: Duration) -> Result<Objects> {
+        Ok(Objects {
             store: store.clone(),
             objects: store.open().await?,
             id,
-            segments,
-            inherited,
             patience,
             turns: store.read_turns(id),
             runtime: Handle::current(),
-            damaged: Mutex::default(),
         })
     }
 
@@ -100,47 +79,9 @@ impl Data {
         read.is_err().then(|| self.confirm_present()).transpose()?;
         Ok(read)
     }
-
-    /// The number of segments.
-    pub fn segments(&self) -> u32 {
-        self.segments
-    }
-
-    /// One segment, as it is on the disk now.
-    pub fn segment(&self, number: u32) -> Result<Vec<u8>> {
-        rcsp_por::Store::read(self, Object::Segment(number)).map_err(unavailable)
-    }
-
-    /// What [`Service::index`](crate::Service::index) made of one segment.
-    pub fn index(&self, number: u32) -> Result<Vec<u8>> {
-        rcsp_por::Store::read(self, Object::Tree(number)).map_err(unavailable)
-    }
-
-    /// All the segments, joined.
-    pub fn read_all(&self) -> Result<Vec<u8>> {
-        (0..self.segments()).try_fold(Vec::new(), |mut all, number| {
-            all.extend(self.segment(number)?);
-            Ok::<_, Error>(all)
-        })
-    }
-
-    /// Whether an earlier deal uploaded them, so that they may have rotted since their indexes were made.
-    pub fn is_inherited(&self) -> bool {
-        self.inherited
-    }
-
-    /// Tells the operator that these segments are damaged.
-    pub fn report_damage(&self, segments: &[u32]) {
-        lock(&self.damaged).extend(segments);
-    }
-
-    pub(crate) fn damage(&self) -> BTreeSet<u32> {
-        lock(&self.damaged).clone()
-    }
 }
 
-#[doc(hidden)]
-impl rcsp_por::Store for Data {
+impl rcsp_por::Store for Objects {
     fn read_ranges(&self, reads: &[Read]) -> Vec<io::Result<Vec<u8>>> {
         let all = stream::iter(reads).map(|read| self.read_in_turn(read.object, Some(read.range.clone())));
         let mut all = std::pin::pin!(all.buffered(self.turns.1));
