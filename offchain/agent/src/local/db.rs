@@ -14,14 +14,18 @@ use std::{
 
 /// Migration `n` takes a database from version `n` to `n + 1`. A change to a record's JSON needs one too, so that an
 /// older release refuses the database by name.
-const MIGRATIONS: &[&str] = &["
+const MIGRATIONS: &[&str] = &[
+    "
     CREATE TABLE deals (id BLOB NOT NULL UNIQUE, live INTEGER NOT NULL, record TEXT NOT NULL) STRICT;
     CREATE INDEX live_deals ON deals (live, id);
     CREATE TABLE blobs (
         deal BLOB NOT NULL, kind TEXT NOT NULL, cycle INTEGER NOT NULL, bytes BLOB NOT NULL,
         PRIMARY KEY (deal, kind, cycle)
     ) STRICT;
-"];
+    ",
+    // The records gain fields, each with a default.
+    "CREATE TABLE notes (name TEXT PRIMARY KEY, text TEXT NOT NULL) STRICT;",
+];
 
 /// How long to wait for another process of the same home.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(20);

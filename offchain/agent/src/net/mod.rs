@@ -4,6 +4,7 @@
 pub(crate) mod budget;
 #[cfg(feature = "server")]
 mod callers;
+mod decline;
 mod https;
 #[cfg(feature = "server")]
 mod identity;
@@ -18,6 +19,7 @@ pub(crate) mod reply;
 #[allow(missing_docs, reason = "public only under `internals`")]
 pub(crate) mod wire;
 
+pub use decline::Decline;
 pub use https::Https;
 #[cfg(feature = "server")]
 pub use listen::{Host, Listener};

@@ -1,5 +1,6 @@
 //! The routes, and the messages that travel on them.
 
+use super::Decline;
 use crate::{local::secret::Secret, PriceList};
 use rcsp_chain::{verify_signature, Contracts, Signature, Signer};
 use rcsp_protocol::{text, AccountId, Cycle, DealId, Digest, Opening, Party, Sha2, Sha256};
@@ -93,8 +94,19 @@ pub struct Renews {
 pub struct Reception {
     /// The ranges `[first, end)` of the segments that it has yet to get; the first thousand of them.
     pub missing: Vec<(u32, u32)>,
-    /// Why it declines, if it does.
+    /// Why it declines, in words, if it does.
     pub declined: Option<String>,
+    /// The same for a program. The first release does not send it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Decline>,
+}
+
+impl Reception {
+    /// Why the server declines, if it does.
+    pub fn decline(&self) -> Option<Decline> {
+        let words = self.declined.as_deref()?;
+        Some(self.reason.unwrap_or_else(|| Decline::from_words(words)))
+    }
 }
 
 /// What a party asks of its arbiter.

@@ -167,10 +167,9 @@ impl ServerConfig {
         }
         let public = self.public.as_ref().unwrap_or(&self.listen).clone();
         Ok(Business {
-            public,
-            price_list,
             capacity: self.capacity()?,
             ending_together: ending_together as usize,
+            ..Business::new(&public, price_list)
         })
     }
 

@@ -69,12 +69,20 @@ pub struct Business {
     pub capacity: u64,
     /// The most deals before the contract whose times for answering demands may overlap.
     pub ending_together: usize,
+    /// The bytes that it holds back in its home, for the day that another program fills the disk. 0 holds none.
+    pub reserve: u64,
 }
 
 impl Business {
     /// Room for a gibibyte, and for 16 deals that end together.
     pub fn new(public: &str, price_list: PriceList) -> Business {
-        Business { public: public.into(), price_list, capacity: 1 << 30, ending_together: 16 }
+        Business {
+            public: public.into(),
+            price_list,
+            capacity: 1 << 30,
+            ending_together: 16,
+            reserve: reserve::DEFAULT_BYTES,
+        }
     }
 }
 

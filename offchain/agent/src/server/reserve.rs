@@ -6,24 +6,24 @@ use std::fs::{self, File};
 
 const FILE: &str = "reserve";
 /// Enough for the database and some thirty responses.
-const BYTES: u64 = 64 << 20;
+pub(super) const DEFAULT_BYTES: u64 = 64 << 20;
 
 /// The bytes that have yet to be set aside.
-pub(super) fn lacking(home: &Home) -> u64 {
+pub(super) fn lacking(home: &Home, bytes: u64) -> u64 {
     match home.path().join(FILE).metadata() {
-        Ok(file) if file.len() == BYTES => 0,
-        _ => BYTES,
+        Ok(file) if file.len() == bytes => 0,
+        _ => bytes,
     }
 }
 
 /// Sets the reserve aside, unless it is.
-pub(super) fn keep(home: &Home) -> Result<()> {
+pub(super) fn keep(home: &Home, bytes: u64) -> Result<()> {
     let path = home.path().join(FILE);
-    if lacking(home) == 0 {
+    if lacking(home, bytes) == 0 {
         return Ok(());
     }
     let file = File::create(&path).map_err(Error::io(&path))?;
-    match fallocate(&file, FallocateFlags::empty(), 0, BYTES) {
+    match fallocate(&file, FallocateFlags::empty(), 0, bytes) {
         // A file system that cannot promise space has none to hold back.
         Ok(()) | Err(rustix::io::Errno::OPNOTSUPP) => Ok(()),
         Err(errno) => fs::remove_file(&path).and(Err(errno.into())).map_err(Error::io(&path)),

@@ -83,7 +83,8 @@ impl Record {
     fn reception(&self) -> Json<Reception> {
         let lapsed = self.hold != Hold::Needed && self.track.started_at.is_none();
         let declined = self.declined.clone().or(lapsed.then(|| "the accept window has passed".into()));
-        Json(Reception { missing: self.received.missing(self.size().segments()), declined })
+        let reason = declined.as_deref().map(crate::net::Decline::from_words);
+        Json(Reception { missing: self.received.missing(self.size().segments()), declined, reason })
     }
 
     fn ensure_receiving(&self) -> Reply<()> {

@@ -58,8 +58,11 @@ impl Inner {
     pub(super) fn ensure_room_in_home(&self, usage: &Usage, more: u64) -> Result<()> {
         let home = &self.side.env.home;
         // The reserve comes first: it matters most when space is short.
-        ensure_free(home.path(), usage.future_responses.saturating_add(reserve::lacking(home)))?;
-        reserve::keep(home)?;
+        ensure_free(
+            home.path(),
+            usage.future_responses.saturating_add(reserve::lacking(home, self.business.reserve)),
+        )?;
+        reserve::keep(home, self.business.reserve)?;
         ensure_free(home.path(), usage.future_responses.saturating_add(more))
     }
 
