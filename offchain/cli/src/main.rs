@@ -3,13 +3,14 @@
 mod advice;
 mod allocator;
 mod arguments;
+mod command_line;
 mod commands;
 mod describe;
 mod exit;
 mod session;
+mod shell;
 mod terminal;
 
-use clap::Parser;
 use commands::{Cli, Command};
 use exit::Exit;
 use session::Session;
@@ -19,21 +20,6 @@ use tokio::{
     runtime::Runtime,
     signal::unix::{signal, SignalKind},
 };
-use tracing::level_filters::LevelFilter;
-
-/// The command line. Wrong usage ends the program, with its one JSON value if that was asked for.
-fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|error| {
-        let wants_json = std::env::args_os().take_while(|word| word != "--").any(|word| word == "--json");
-        if wants_json && error.use_stderr() {
-            let text = error.to_string();
-            let reason = text.trim_start_matches("error:").split("\n\n").next().unwrap_or_default();
-            Terminal::new(true, 0, LevelFilter::OFF)
-                .json_error(&Vec::from_iter(reason.split_whitespace()).join(" "));
-        }
-        error.exit()
-    })
-}
 
 /// Every step of every command can be dropped and repeated, so a signal needs no more than that.
 async fn run(command: Command, session: &Session) -> anyhow::Result<Exit> {
@@ -50,7 +36,7 @@ async fn run(command: Command, session: &Session) -> anyhow::Result<Exit> {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, globals } = parse();
+    let Cli { command, globals } = command_line::parse();
     let terminal = Terminal::new(globals.json, globals.verbose, command.log_level());
     let session = Session::new(globals, terminal);
     let ended = Runtime::new().map_err(Into::into).and_then(|runtime| {

@@ -1,17 +1,22 @@
 //! Settings from flags, then `RCSP_*` variables, then the home's file; and the chain and key that they name.
 
-use crate::terminal::Terminal;
+use crate::{exit::WrongUsage, shell, terminal::Terminal};
 use anyhow::{bail, ensure, Context, Result};
 use clap::{ArgAction, Args};
 use rcsp_agent::{
     client::Policy,
     local::{files, Home, KeyFile, Settings},
     net::Https,
-    Client, Environment,
+    Address, Client, Environment,
 };
 use rcsp_chain::{Chain, Contracts, Deployment, Node, Signer, Token};
 use rcsp_protocol::{AccountId, Timestamp};
-use std::{path::PathBuf, sync::Arc, time::SystemTime};
+use std::{
+    ffi::{OsStr, OsString},
+    path::PathBuf,
+    sync::Arc,
+    time::SystemTime,
+};
 
 pub const DEFAULT_KEY: &str = "default";
 
@@ -24,7 +29,7 @@ pub struct Globals {
     /// The folder with config.toml, keys and state [default: ~/.rcsp]
     #[arg(long, global = true, env = "RCSP_HOME", value_name = "DIR", hide_env_values = true)]
     home: Option<PathBuf>,
-    /// The node, as ws://… or wss://…; give several to fail over
+    /// The node, as ws://…, wss://… or devnet://…; give several to fail over
     #[arg(
         long,
         global = true,
@@ -52,6 +57,9 @@ pub struct Globals {
     /// Log more
     #[arg(short, long, global = true, action = ArgAction::Count)]
     pub verbose: u8,
+    /// The words that an advised command must repeat.
+    #[arg(skip)]
+    pub given_as_flags: Vec<OsString>,
 }
 
 pub struct Session {
@@ -72,8 +80,22 @@ impl Session {
         Session { home: Home::new(home), globals, terminal }
     }
 
+    /// The command `rcsp WORDS`, as it must be typed in the user's shell to act on this home, chain and key.
+    pub fn command(&self, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> String {
+        let words: Vec<OsString> = words.into_iter().map(|word| word.as_ref().into()).collect();
+        let mut quoted = vec!["rcsp".to_owned()];
+        quoted.extend(words.iter().chain(&self.globals.given_as_flags).map(|word| shell::quote(word)));
+        quoted.join(" ")
+    }
+
+    /// The server that the command names, or else the home's.
+    pub fn server(&self, named: Option<&Address>) -> Result<Address> {
+        let server = named.cloned().or(self.settings()?.server);
+        Ok(server.ok_or_else(|| WrongUsage(self.missing("server")))?)
+    }
+
     /// Read when needed, so that a mistake in the file stops only the commands that use it.
-    fn settings(&self) -> Result<Settings> {
+    pub fn settings(&self) -> Result<Settings> {
         let (mut settings, flags) = (Settings::load(&self.home)?, &self.globals);
         if !flags.node.is_empty() {
             settings.node = flags.node.clone();

@@ -1,5 +1,7 @@
 //! Small files: read as people save them, and written durably for their owner alone.
 
+pub use super::tilde::{expand_tilde, resolve};
+
 use crate::{Error, Result};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, UTF_8};
 use std::{

@@ -10,6 +10,7 @@ mod keys;
 mod receipt;
 pub(crate) mod secret;
 mod settings;
+mod tilde;
 
 pub(crate) use blobs::Blob;
 pub use home::{DaemonLock, Home};

@@ -1,7 +1,7 @@
 //! The home's `config.toml`.
 
 use super::{document::parse_toml, files, Home};
-use crate::Result;
+use crate::{Address, Result};
 use rcsp_chain::Deployment;
 use serde::{Deserialize, Deserializer};
 use std::path::PathBuf;
@@ -14,11 +14,13 @@ const VERSION: u64 = 1;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The nodes' URLs, in the order in which they are tried.
+    /// The URLs of the nodes or of a devnet, in the order in which they are tried.
     #[serde(deserialize_with = "one_or_many")]
     pub node: Vec<String>,
     /// The contracts to trust.
     pub deployment: Option<Deployment>,
+    /// The server to store files with.
+    pub server: Option<Address>,
     /// The name of the account key.
     pub key: Option<String>,
     /// A file with the key's password, relative to the home.
@@ -56,7 +58,8 @@ impl Settings {
             return Ok(Settings::default());
         }
         let mut settings = Settings::parse(&files::read_text(&path)?, &path.display().to_string())?;
-        settings.password_file = settings.password_file.map(|file| home.path().join(file));
+        settings.password_file =
+            settings.password_file.map(|file| files::resolve(home.path(), &file)).transpose()?;
         Ok(settings)
     }
 
