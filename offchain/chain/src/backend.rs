@@ -1,9 +1,9 @@
 //! What the agents need from a chain.
 
-use crate::{Call, Result, Signer, Token};
+use crate::{outcome::Bookkeeper, Call, Fees, Outcome, Result, Signer, Token};
 use async_trait::async_trait;
 use rcsp_protocol::{AccountId, Balance, Digest, Timestamp};
-use std::ops::RangeInclusive;
+use std::{ops::RangeInclusive, time::Duration};
 
 /// A finalized block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,22 +35,16 @@ pub struct Properties {
     pub development: bool,
 }
 
-/// A transaction in a finalized block.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// How finality keeps up on a chain whose node answers and has new blocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Outcome {
-    /// False if it passed its dry run and then failed in the block. The fee is paid all the same.
-    pub succeeded: bool,
-    /// The timestamp of its block.
-    pub time: Timestamp,
-    /// The weight that it used, in picoseconds: on a node the whole transaction's, else the contract's alone.
-    pub ref_time: u64,
-    /// The fee paid, tip included.
-    pub fee: Balance,
-    /// The storage deposit charged, or if negative refunded.
-    pub storage_deposit: i128,
-    /// The bytes of data in the events that contracts emitted.
-    pub event_bytes: u64,
+pub enum Finality {
+    /// No block is overdue.
+    OnTime,
+    /// No block has become final for this long. Chains do that now and then, and calls only take longer.
+    Late(Duration),
+    /// The same for minutes, so that windows may pass unseen.
+    Stalled(Duration),
 }
 
 /// A transaction that is yet to be sent, and whose fee is wanted.
@@ -81,6 +75,11 @@ pub trait Chain: Send + Sync {
         self.head().await
     }
 
+    /// Whether the [`head`](Self::head) is held up by slow finality. If the node is lost, `head` fails instead.
+    fn finality(&self) -> Finality {
+        Finality::OnTime
+    }
+
     /// Returns once a finalized block is stamped `time` or later, moving a development chain's clock if need be.
     async fn wait_until(&self, time: Timestamp);
 
@@ -95,12 +94,26 @@ pub trait Chain: Send + Sync {
     #[doc(hidden)]
     async fn events(&self, contract: AccountId, blocks: RangeInclusive<u32>) -> Result<Vec<Vec<u8>>>;
 
-    /// The free balance of `account`.
+    /// The free balance of `account`, including what is frozen.
     async fn balance(&self, account: AccountId) -> Result<Balance>;
+
+    /// What `account` can spend: its free balance, less what staking, vesting or voting has frozen, and less the
+    /// existential deposit.
+    async fn spendable(&self, account: AccountId) -> Result<Balance> {
+        Ok(self.balance(account).await?.saturating_sub(self.properties().existential_deposit))
+    }
+
+    /// What calls to the escrow at this address cost.
+    #[doc(hidden)]
+    async fn fees(&self, _escrow: AccountId) -> Result<Fees> {
+        Ok(Fees::default())
+    }
 
     /// The fee of a contract call of this size and weight.
     #[doc(hidden)]
-    async fn fee(&self, call: Estimate) -> Result<Balance>;
+    async fn fee(&self, _call: Estimate) -> Result<Balance> {
+        Ok(0)
+    }
 
     /// Sends `calls` as [`Contracts::send`](crate::Contracts::send) says, and returns an outcome for each.
     #[doc(hidden)]
@@ -110,6 +123,18 @@ pub trait Chain: Send + Sync {
         calls: &[Call],
         deadline: Option<Timestamp>,
     ) -> Result<Vec<Outcome>>;
+
+    /// Like `submit`, telling `late` of each transaction that lands and whose outcome is not returned.
+    #[doc(hidden)]
+    async fn submit_booking(
+        &self,
+        signer: &Signer,
+        calls: &[Call],
+        deadline: Option<Timestamp>,
+        _late: Option<Bookkeeper>,
+    ) -> Result<Vec<Outcome>> {
+        self.submit(signer, calls, deadline).await
+    }
 
     /// Uploads `code` and instantiates it, and waits until that is final.
     #[doc(hidden)]

@@ -1,19 +1,12 @@
-//! One deployment on one chain: sending calls to it.
+//! One deployment on one chain.
 
-use crate::{Call, Chain, Deployment, Error, Outcome, Result, Signer, RCPORP_WASM, SAP_WASM};
-use rcsp_protocol::{AccountId, Balance, Timestamp};
-use scale::DecodeAll;
+use crate::{
+    brake::Brake,
+    deployment::{RCPORP_WASM, SAP_WASM},
+    Call, Chain, Deployment, Error, Fees, Outcome, Result, Signer,
+};
+use rcsp_protocol::AccountId;
 use std::sync::Arc;
-
-/// What transactions have cost an account, beside the money that they carried.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Costs {
-    /// The fees.
-    pub fees: Balance,
-    /// The storage deposits charged, less those refunded.
-    pub storage_deposit: i128,
-}
 
 type Observer = Arc<dyn Fn(AccountId, &Call, &Outcome) + Send + Sync>;
 
@@ -24,7 +17,8 @@ pub struct Contracts {
     deployment: Deployment,
     sap: AccountId,
     rcporp: AccountId,
-    observer: Option<Observer>,
+    pub(crate) observer: Option<Observer>,
+    pub(crate) brake: Arc<Brake>,
 }
 
 impl std::fmt::Debug for Contracts {
@@ -36,7 +30,14 @@ impl std::fmt::Debug for Contracts {
 impl Contracts {
     /// The contracts of `deployment`, without looking whether they are there. Every read of them does.
     pub fn at(chain: Arc<dyn Chain>, deployment: Deployment) -> Contracts {
-        Contracts { chain, sap: deployment.sap(), rcporp: deployment.rcporp(), deployment, observer: None }
+        Contracts {
+            chain,
+            sap: deployment.sap(),
+            rcporp: deployment.rcporp(),
+            deployment,
+            observer: None,
+            brake: Arc::default(),
+        }
     }
 
     /// The contracts of `deployment`, which must be there.
@@ -96,54 +97,8 @@ impl Contracts {
         self.sap
     }
 
-    /// Sends `calls` together, in order, and waits until they are final. They expire at about `deadline`.
-    ///
-    /// The first is dry-run: if the contract refuses it, the error names the reason and nothing is sent. The rest may
-    /// depend on it, so they take its weight with a margin: they must be calls of the same message, and no larger.
-    pub async fn send(&self, signer: &Signer, calls: &[Call], deadline: Option<Timestamp>) -> Result<()> {
-        self.send_counting(signer, calls, deadline, &mut Costs::default()).await
-    }
-
-    /// Like [`send`](Self::send), adding to `costs` what was paid, for calls that failed too.
-    pub async fn send_counting(
-        &self,
-        signer: &Signer,
-        calls: &[Call],
-        deadline: Option<Timestamp>,
-        costs: &mut Costs,
-    ) -> Result<()> {
-        let Some(first) = calls.first() else { return Ok(()) };
-        let outcomes = self
-            .chain
-            .submit(signer, calls, deadline)
-            .await
-            .map_err(|error| self.name_refusal(first, error))?;
-        for (call, outcome) in calls.iter().zip(&outcomes) {
-            tracing::debug!(call = call.name, ?outcome, "finalized");
-            costs.fees = costs.fees.saturating_add(outcome.fee);
-            costs.storage_deposit = costs.storage_deposit.saturating_add(outcome.storage_deposit);
-            self.observer.iter().for_each(|observer| observer(signer.account(), call, outcome));
-        }
-        match outcomes.iter().all(|outcome| outcome.succeeded) {
-            true => Ok(()),
-            false => Err(Error::Failed(format!(
-                "`{}` passed its dry run, but was refused in its block",
-                first.name
-            ))),
-        }
-    }
-
-    fn name_refusal(&self, call: &Call, error: Error) -> Error {
-        // ink! wraps a message's `Err(reason)` in its own `Ok`.
-        let Error::Reverted(output) = &error else { return error };
-        let Some(mut reason) = output.strip_prefix(&[0, 1]) else { return error };
-        let named =
-            match call.contract == self.sap {
-                true => DecodeAll::decode_all(&mut reason)
-                    .map(|reason| Error::SapRefused { call: call.name, reason }),
-                false => DecodeAll::decode_all(&mut reason)
-                    .map(|reason| Error::Refused { call: call.name, reason }),
-            };
-        named.unwrap_or(error)
+    /// What calls to these contracts cost now, by the chain's own dry run, schedule and prices.
+    pub async fn fees(&self) -> Result<Fees> {
+        self.chain.fees(self.rcporp).await
     }
 }

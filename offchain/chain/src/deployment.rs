@@ -78,7 +78,7 @@ impl FromStr for Deployment {
     fn from_str(text: &str) -> Result<Self> {
         let invalid = |why: &dyn fmt::Display| {
             Error::Invalid(format!(
-                "a deployment is written DEPLOYER:0xSALT, as `rcsp deploy` prints it: {why}"
+                "a deployment is written DEPLOYER:0xSALT, as it was printed when it was made: {why}"
             ))
         };
         let (deployer, salt) = text.split_once(':').ok_or_else(|| invalid(&"the colon is missing"))?;

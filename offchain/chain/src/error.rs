@@ -1,6 +1,6 @@
 //! What can go wrong between an agent and a chain.
 
-use rcsp_protocol::{AccountId, Digest, Refusal, SapError};
+use rcsp_protocol::{AccountId, Digest, Refusal, SapError, Timestamp};
 
 /// The result of a chain operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -66,6 +66,22 @@ pub enum Error {
     /// A key, an amount or a deployment, as a person typed it.
     #[error("{0}")]
     Invalid(String),
+    /// The same call has failed in its block several times, each time for a fee. Nothing was sent.
+    #[error(
+        "`{call}` passes its dry run, but has failed {failures} times in its block with {reason}, each time for a \
+         fee, so it is held back for a while; check that this chain lets the account call contracts"
+    )]
+    #[non_exhaustive]
+    HeldBack {
+        /// The message's name.
+        call: &'static str,
+        /// The runtime's name for the last error.
+        reason: String,
+        /// How often it has failed.
+        failures: u32,
+        /// The chain's time from which it may be sent again.
+        until: Timestamp,
+    },
 }
 
 impl Error {
@@ -73,7 +89,7 @@ impl Error {
     pub(crate) fn of_dispatch(name: &str, caller: AccountId, contract: Option<AccountId>) -> Error {
         match (name, contract) {
             ("ContractNotFound", Some(contract)) => Error::NoContract(contract),
-            // A dry run sets no deposit limit, so the limit is what the caller can spare.
+            // The limit of a dry run's deposit is all that the caller can spare.
             ("StorageDepositLimitExhausted" | "StorageDepositNotEnoughFunds", _) => Error::CannotPay(caller),
             ("TransferFailed" | "FundsUnavailable" | "NotExpendable" | "Frozen", _) => {
                 Error::CannotPay(caller)

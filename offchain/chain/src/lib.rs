@@ -1,7 +1,8 @@
 //! Typed calls to the rcsp contracts, on any chain with the contracts pallet.
 //!
-//! [`Chain`] is the little that the agents need from a chain. [`Node`] implements it over a node's RPC, and
-//! `Embedded` (the `embedded` feature) over the real pallet in this process. [`Contracts`] adds the types.
+//! [`Chain`] is the little that the agents need from a chain. [`Node`] implements it over a node's RPC,
+//! `Embedded` (the `embedded` feature) over the real pallet in this process, and [`Devnet`] over that pallet in another
+//! process on this machine. [`connect`] chooses by URL. [`Contracts`] adds the types.
 //!
 //! ```
 //! # #[cfg(feature = "embedded")]
@@ -21,34 +22,47 @@
 #![warn(missing_docs, missing_debug_implementations)]
 
 mod backend;
+mod brake;
 mod calls;
+mod connect;
 mod contracts;
 mod deployment;
+mod devnet;
 #[cfg(feature = "embedded")]
 mod embedded;
 mod encoding;
 mod error;
+mod fees;
 mod message;
 mod node;
+mod outcome;
+mod sending;
 mod signer;
 mod token;
 mod view;
+mod wall_clock;
 
 #[doc(hidden)]
 pub use backend::Estimate;
-pub use backend::{Chain, Head, Outcome, Properties};
-pub use contracts::{Contracts, Costs};
+pub use backend::{Chain, Finality, Head, Properties};
+pub use connect::connect;
+pub use contracts::Contracts;
 pub use deployment::Deployment;
 #[doc(hidden)]
 pub use deployment::{RCPORP_WASM, SAP_WASM};
+pub use devnet::Devnet;
+#[cfg(feature = "embedded")]
+pub use devnet::DevnetHost;
 #[cfg(feature = "embedded")]
 #[doc(hidden)]
 pub use embedded::runtime;
 #[cfg(feature = "embedded")]
 pub use embedded::Embedded;
 pub use error::{Error, Result};
+pub use fees::Fees;
 pub use message::Call;
 pub use node::Node;
+pub use outcome::{Costs, Outcome};
 pub use signer::{verify_signature, Signature, Signer};
 pub use token::Token;
 pub use view::DealView;

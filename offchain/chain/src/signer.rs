@@ -1,8 +1,8 @@
 //! An sr25519 account key.
 
-use crate::{Error, Result};
+use crate::{encoding::blake2_256, Error, Result};
 use rcsp_protocol::AccountId;
-use subxt_signer::{sr25519, SecretUri};
+use subxt_signer::{sr25519, DeriveJunction, SecretUri};
 
 /// An sr25519 signature.
 pub type Signature = [u8; 64];
@@ -58,6 +58,13 @@ impl Signer {
         self.well_known
     }
 
+    /// A secret that only the holder of this key can compute. It is the same for the same `purpose` in every release.
+    pub fn secret_for(&self, purpose: &str) -> [u8; 32] {
+        // A hash as the junction keeps the child apart from every account that a person derives by name.
+        let junction = DeriveJunction::hard(blake2_256(format!("rcsp secret for {purpose}").as_bytes()));
+        blake2_256(&self.keypair.derive([junction]).public_key().0)
+    }
+
     /// Signs `message`, which must begin with a tag that no transaction does.
     pub fn sign(&self, message: &[u8]) -> Signature {
         self.keypair.sign(message).0
@@ -78,6 +85,14 @@ pub fn verify_signature(account: AccountId, message: &[u8], signature: &Signatur
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_secret_follows_from_the_key_and_the_purpose_alone() {
+        let secret = |uri, purpose| hex::encode(Signer::from_uri(uri).unwrap().secret_for(purpose));
+        assert_eq!(secret("//Alice", "records"), secret("//Alice", "records"));
+        assert_ne!(secret("//Alice", "records"), secret("//Alice", "maps"));
+        assert_ne!(secret("//Alice", "records"), secret("//Bob", "records"));
+    }
 
     #[test]
     fn keys_that_anyone_can_derive_are_known_as_such() {

@@ -1,32 +1,33 @@
 //! The blocks of an embedded chain: running a transaction, and keeping what it left.
 
 use super::{
+    events::Events,
     history::History,
-    runtime::{self, Balances, Contracts, NodeLikeSandbox, RuntimeEvent, RuntimeOrigin, System, MAX_WEIGHT},
+    pallet::{
+        charge, costs, ensure_returned, ensure_spendable, explain, name_in_block, run, spendable,
+        take_events, trie_of,
+    },
+    runtime::{self, Balances, Contracts, NodeLikeSandbox, RuntimeOrigin, System, MAX_WEIGHT},
+    tariff::Tariff,
 };
 use crate::{encoding::blake2_256, Call, Error, Head, Outcome, Result};
-use frame_support::{
-    storage::{migration::get_storage_value, with_transaction_unchecked, TransactionOutcome},
-    StorageHasher, Twox64Concat,
-};
+use frame_support::storage::{with_transaction_unchecked, TransactionOutcome};
 use ink_sandbox::{
-    pallet_contracts::{
-        Code, CollectEvents, ContractResult, DebugInfo, Determinism, Event, ExecReturnValue, StorageDeposit,
-    },
-    AccountId32, DispatchError, Sandbox,
+    pallet_contracts::{Code, CollectEvents, DebugInfo},
+    AccountId32, Sandbox,
 };
 use rcsp_protocol::{AccountId, Balance, Digest, Timestamp};
 use scale::Encode;
-use std::{
-    collections::{BTreeMap, HashMap},
-    ops::RangeInclusive,
-};
+use std::{collections::HashMap, ops::RangeInclusive};
 
 /// The pallet stores a contract's value under this many bytes of its key's hash, and then the key.
 const KEY_HASH_LEN: usize = 16;
 
-/// A contract, and the data of an event that it emitted.
-type Emitted = (AccountId, Vec<u8>);
+/// A call that was run, and what it weighed even if it failed.
+struct Attempt {
+    ref_time: u64,
+    result: Result<Outcome>,
+}
 
 struct Instance {
     since: u32,
@@ -39,22 +40,22 @@ pub(super) struct Ledger {
     head: Head,
     instances: HashMap<AccountId, Instance>,
     history: History,
-    events: BTreeMap<u32, Vec<Emitted>>,
-    first_unpruned: u32,
+    pub events: Events,
+    pub tariff: Tariff,
 }
 
 impl Ledger {
-    pub fn new(genesis: Digest) -> Ledger {
+    pub fn new(genesis: Digest, time: Timestamp) -> Ledger {
         let mut sandbox = NodeLikeSandbox::default();
         sandbox.0.commit_all().expect("no storage transaction is open");
         Ledger {
             sandbox,
             genesis,
-            head: Head { number: 0, hash: genesis, time: runtime::START_TIME },
+            head: Head { number: 0, hash: genesis, time },
             instances: HashMap::new(),
             history: History::default(),
-            events: BTreeMap::new(),
-            first_unpruned: 0,
+            events: Events::default(),
+            tariff: Tariff::Free,
         }
     }
 
@@ -96,31 +97,66 @@ impl Ledger {
         }
         // Emptying the overlay leaves in it, next time, only the next block's changes.
         self.sandbox.0.commit_all().map_err(Error::Failed)?;
-        if !events.is_empty() {
-            self.events.insert(number, events);
-        }
+        self.events.add(number, events);
         self.seal(time);
         Ok(value)
     }
 
-    pub fn call(&mut self, time: Timestamp, caller: AccountId, call: &Call) -> Result<Outcome> {
-        let outcome = self.transact(time, || {
-            let result = Contracts::bare_call(
-                caller.0.into(),
-                call.contract.0.into(),
-                call.value,
-                MAX_WEIGHT,
-                None,
-                call.input.clone(),
-                DebugInfo::Skip,
-                CollectEvents::Skip,
-                Determinism::Enforced,
-            );
-            let outcome = costs(&result, time);
-            ensure_returned(result.result, caller, Some(call.contract)).map(|()| outcome)
-        })?;
-        let events = self.events.get(&self.head.number).into_iter().flatten();
-        Ok(Outcome { event_bytes: events.map(|(_, data)| data.len() as u64).sum(), ..outcome })
+    /// Runs each call in a block of its own. If the first fails it counts as a dry run, and nothing changes.
+    pub fn call_all(&mut self, time: Timestamp, caller: AccountId, calls: &[Call]) -> Result<Vec<Outcome>> {
+        let Some((first, rest)) = calls.split_first() else { return Ok(Vec::new()) };
+        let mut outcomes = vec![self.call(time, caller, first).result?];
+        for call in rest {
+            let Attempt { ref_time, result } = self.call(time, caller, call);
+            outcomes.push(result.unwrap_or_else(|error| {
+                let fee = self.tariff.fee(call.input.len(), ref_time);
+                self.include_failure(time, caller, fee, &error)
+            }));
+        }
+        Ok(outcomes)
+    }
+
+    fn call(&mut self, time: Timestamp, caller: AccountId, call: &Call) -> Attempt {
+        let tariff = self.tariff;
+        let mut ref_time = 0;
+        let result = self.transact(time, || {
+            // A node takes the fee first, so what the call pays out cannot pay for it.
+            ensure_spendable(caller, tariff.fee(call.input.len(), 0))?;
+            let result = run(caller, call);
+            ref_time = result.gas_consumed.ref_time();
+            let outcome = Outcome { fee: tariff.fee(call.input.len(), ref_time), ..costs(&result, time) };
+            ensure_returned(result.result, caller, Some(call.contract))?;
+            charge(caller, outcome.fee)?;
+            Ok(outcome)
+        });
+        let event_bytes = self.events.bytes_in(self.head.number) as u64;
+        Attempt { ref_time, result: result.map(|outcome| Outcome { event_bytes, ..outcome }) }
+    }
+
+    /// Adds the block of a call that has failed, and takes its fee if the caller has it.
+    fn include_failure(
+        &mut self,
+        time: Timestamp,
+        caller: AccountId,
+        fee: Balance,
+        error: &Error,
+    ) -> Outcome {
+        let failed = Outcome { time, failure: Some(name_in_block(error)), ..Outcome::default() };
+        if self.transact(time, || charge(caller, fee)).is_ok() {
+            return Outcome { fee, ..failed };
+        }
+        self.seal(time);
+        failed
+    }
+
+    /// The weight that `call` would use, in picoseconds.
+    pub fn weigh(&mut self, call: &Call) -> Result<u64> {
+        let nobody = AccountId([0; 32]);
+        let result = self
+            .sandbox
+            .execute_with(|| with_transaction_unchecked(|| TransactionOutcome::Rollback(run(nobody, call))));
+        ensure_returned(result.result, nobody, Some(call.contract))?;
+        Ok(result.gas_consumed.ref_time())
     }
 
     pub fn instantiate(
@@ -131,6 +167,7 @@ impl Ledger {
         input: &[u8],
         salt: &[u8],
     ) -> Result<()> {
+        let tariff = self.tariff;
         let (address, trie) = self.transact(time, || {
             let result = Contracts::bare_instantiate(
                 caller.0.into(),
@@ -145,6 +182,7 @@ impl Ledger {
             );
             let instance = result.result.map_err(|error| explain(error, caller, None))?;
             ensure_returned(Ok(instance.result), caller, None)?;
+            charge(caller, tariff.fee(code.len(), result.gas_consumed.ref_time()))?;
             Ok((AccountId(instance.account_id.clone().into()), trie_of(&instance.account_id)?))
         })?;
         self.instances.insert(address, Instance { since: self.head.number, trie });
@@ -157,7 +195,7 @@ impl Ledger {
                 .saturating_sub(Balances::free_balance(AccountId32::new(account.0)));
             others
                 .checked_add(amount)
-                .ok_or_else(|| Error::Invalid("the total issuance would overflow".into()))?;
+                .ok_or_else(|| Error::Invalid("that is more money than the chain can count".into()))?;
             Balances::force_set_balance(RuntimeOrigin::root(), AccountId32::new(account.0).into(), amount)
                 .map_err(|error| explain(error, account, None))
         })
@@ -165,6 +203,18 @@ impl Ledger {
 
     pub fn free_balance(&mut self, account: AccountId) -> Balance {
         self.sandbox.execute_with(|| Balances::free_balance(AccountId32::new(account.0)))
+    }
+
+    pub fn spendable(&mut self, account: AccountId) -> Balance {
+        self.sandbox.execute_with(|| spendable(account))
+    }
+
+    pub fn freeze(&mut self, time: Timestamp, account: AccountId, amount: Balance) -> Result<()> {
+        use frame_support::traits::{LockableCurrency, WithdrawReasons};
+        self.transact(time, || {
+            Balances::set_lock(*b"freezing", &account.0.into(), amount, WithdrawReasons::all());
+            Ok(())
+        })
     }
 
     pub fn total_issuance(&mut self) -> Balance {
@@ -182,71 +232,9 @@ impl Ledger {
     }
 
     pub fn events(&self, contract: AccountId, blocks: RangeInclusive<u32>) -> Result<Vec<Vec<u8>>> {
-        if blocks.is_empty() {
-            return Ok(Vec::new());
-        } else if *blocks.start() < self.first_unpruned {
-            return Err(Error::Pruned(*blocks.start()));
-        } else if *blocks.end() > self.head.number {
+        if !blocks.is_empty() && *blocks.end() > self.head.number {
             return Err(Error::Unavailable(format!("block {} is not final yet", blocks.end())));
         }
-        let events = self.events.range(blocks).flat_map(|(_, events)| events);
-        Ok(events.filter(|(emitter, _)| *emitter == contract).map(|(_, data)| data.clone()).collect())
+        self.events.of(contract, blocks)
     }
-
-    pub fn prune_events(&mut self) {
-        self.events.clear();
-        self.first_unpruned = self.head.number.saturating_add(1);
-    }
-}
-
-fn take_events() -> Vec<Emitted> {
-    let emitted = System::read_events_no_consensus().filter_map(|record| match record.event {
-        RuntimeEvent::Contracts(Event::ContractEmitted { contract, data }) => {
-            Some((AccountId(contract.into()), data))
-        }
-        _ => None,
-    });
-    let events = emitted.collect();
-    System::reset_events();
-    events
-}
-
-/// The pallet keeps its record of a contract private. The trie's id is that record's first field.
-fn trie_of(contract: &AccountId32) -> Result<Vec<u8>> {
-    get_storage_value(b"Contracts", b"ContractInfoOf", &Twox64Concat::hash(contract.as_ref()))
-        .ok_or(Error::Undecodable("a contract's record"))
-}
-
-fn costs<R, E>(result: &ContractResult<R, Balance, E>, time: Timestamp) -> Outcome {
-    let storage_deposit = match result.storage_deposit {
-        StorageDeposit::Charge(amount) => 0i128.saturating_add_unsigned(amount),
-        StorageDeposit::Refund(amount) => 0i128.saturating_sub_unsigned(amount),
-    };
-    Outcome {
-        succeeded: true,
-        time,
-        ref_time: result.gas_consumed.ref_time(),
-        storage_deposit,
-        ..Outcome::default()
-    }
-}
-
-fn ensure_returned(
-    result: Result<ExecReturnValue, DispatchError>,
-    caller: AccountId,
-    contract: Option<AccountId>,
-) -> Result<()> {
-    match result.map_err(|error| explain(error, caller, contract))? {
-        output if output.did_revert() => Err(Error::Reverted(output.data)),
-        _ => Ok(()),
-    }
-}
-
-fn explain(error: DispatchError, caller: AccountId, contract: Option<AccountId>) -> Error {
-    let name = match error {
-        DispatchError::Module(_) => <&str>::from(error).to_owned(),
-        DispatchError::Token(error) => format!("{error:?}"),
-        error => format!("{error:?}"),
-    };
-    Error::of_dispatch(&name, caller, contract)
 }

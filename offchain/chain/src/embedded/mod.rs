@@ -1,18 +1,25 @@
-//! A chain in this process: the real contracts pallet, with no network and no fees.
+//! A chain in this process: the real contracts pallet, with no network.
 
+mod clock;
+mod events;
 mod history;
 mod ledger;
+mod pallet;
 pub mod runtime;
+mod tariff;
 
-use crate::{Call, Chain, Estimate, Head, Outcome, Properties, Result, Signer, Token};
+use crate::{fees::idle_call, Call, Chain, Estimate, Fees, Head, Outcome, Properties, Result, Signer, Token};
 use async_trait::async_trait;
+use clock::Clock;
 use ledger::Ledger;
 use rcsp_protocol::{AccountId, Balance, Digest, Millis, Timestamp};
 use std::{
+    future::ready,
     ops::RangeInclusive,
     sync::{Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
+use tariff::Tariff;
 use tokio::{sync::watch, time::Instant};
 
 /// How far the head of a running chain may fall behind its clock.
@@ -20,13 +27,12 @@ const IDLE_BLOCK_TIME: Millis = 1000;
 
 /// A development chain in memory, on which `//Alice` to `//Ferdie` hold a million UNIT each.
 ///
-/// Every transaction is a block of its own, and is final at once.
+/// Every transaction is a block of its own, and is final at once. It is free, unless [fees](Self::with_fees) are asked for.
 pub struct Embedded {
     properties: Properties,
     ledger: Mutex<Ledger>,
     height: watch::Sender<u32>,
-    /// When the clock was started, if it runs by itself.
-    started: Option<Instant>,
+    clock: Clock,
 }
 
 impl Default for Embedded {
@@ -50,6 +56,10 @@ impl Embedded {
     /// Like [`new`](Self::new), with this genesis hash instead of a random one.
     #[doc(hidden)]
     pub fn with_genesis(genesis: Digest) -> Embedded {
+        Embedded::start(genesis, Clock::Standing)
+    }
+
+    fn start(genesis: Digest, clock: Clock) -> Embedded {
         let properties = Properties {
             genesis,
             token: Token::default(),
@@ -60,15 +70,30 @@ impl Embedded {
         };
         Embedded {
             properties,
-            ledger: Mutex::new(Ledger::new(genesis)),
+            ledger: Mutex::new(Ledger::new(genesis, clock.time().unwrap_or(runtime::START_TIME))),
             height: watch::Sender::new(0),
-            started: None,
+            clock,
         }
     }
 
     /// A chain whose clock runs with tokio's, paused or not, so that waiting really waits.
     pub fn running() -> Embedded {
-        Embedded { started: Some(Instant::now()), ..Embedded::new() }
+        Embedded::start(rand::random(), Clock::Running { since: Instant::now() })
+    }
+
+    /// The same chain, charging from now on about the fees of substrate-contracts-node.
+    pub fn with_fees(self) -> Embedded {
+        self.ledger().tariff = Tariff::LikeTheNode;
+        self
+    }
+
+    /// The chain of a devnet, whose clock is `skipped` ahead of this machine's.
+    pub(crate) fn for_devnet(skipped: watch::Receiver<Millis>) -> Embedded {
+        /// About sixty responses that were delivered on chain.
+        const EVENT_BYTES_KEPT: usize = 64 << 20;
+        let chain = Embedded::start(rand::random(), Clock::Wall { skipped }).with_fees();
+        chain.ledger().events.keep_at_most(EVENT_BYTES_KEPT);
+        chain
     }
 
     /// Mints `amount` for `account`. A new account needs at least the existential deposit, or it gets nothing.
@@ -85,6 +110,12 @@ impl Embedded {
         self.extend(|ledger, now| ledger.set_free_balance(now, account, amount))
     }
 
+    /// Freezes `amount` of the account's balance, as vesting or voting would. Zero thaws it.
+    #[doc(hidden)]
+    pub fn freeze(&self, account: AccountId, amount: Balance) -> Result<()> {
+        self.extend(|ledger, now| ledger.freeze(now, account, amount))
+    }
+
     /// All the money that there is.
     #[doc(hidden)]
     pub fn total_issuance(&self) -> Balance {
@@ -94,22 +125,50 @@ impl Embedded {
     /// Forgets the events of every block so far, as a node that is no archive does.
     #[doc(hidden)]
     pub fn prune_events(&self) {
-        self.ledger().prune_events();
+        let mut ledger = self.ledger();
+        let newest = ledger.head().number;
+        ledger.events.prune_through(newest);
+    }
+
+    /// Runs calls for an account whose signature the caller has checked.
+    pub(crate) fn call_as(&self, account: AccountId, calls: &[Call]) -> Result<Vec<Outcome>> {
+        self.extend(|ledger, now| ledger.call_all(now, account, calls))
+    }
+
+    /// Deploys code for an account whose signature the caller has checked.
+    pub(crate) fn instantiate_as(
+        &self,
+        account: AccountId,
+        code: &[u8],
+        input: &[u8],
+        salt: &[u8],
+    ) -> Result<()> {
+        self.extend(|ledger, now| ledger.instantiate(now, account, code, input, salt))
+    }
+
+    /// The head, after adding a block if the clock has reached `time` and the head has not.
+    pub(crate) fn head_reaching(&self, time: Timestamp) -> Head {
+        self.extend(|ledger, now| {
+            if ledger.head().time < time && time <= now {
+                ledger.seal(now);
+            }
+            ledger.head()
+        })
+    }
+
+    /// The number of the newest block, as it changes.
+    pub(crate) fn heights(&self) -> watch::Receiver<u32> {
+        self.height.subscribe()
     }
 
     fn ledger(&self) -> MutexGuard<'_, Ledger> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn running_time(&self) -> Option<Timestamp> {
-        let elapsed = self.started?.elapsed().as_millis().try_into().unwrap_or(Millis::MAX);
-        Some(runtime::START_TIME.saturating_add(elapsed))
-    }
-
     /// Lets `add` add blocks at the present time, and wakes whoever waits for them.
     fn extend<T>(&self, add: impl FnOnce(&mut Ledger, Timestamp) -> T) -> T {
         let mut ledger = self.ledger();
-        let now = self.running_time().unwrap_or(0).max(ledger.head().time);
+        let now = self.clock.time().unwrap_or(0).max(ledger.head().time);
         let result = add(&mut ledger, now);
         let number = ledger.head().number;
         self.height.send_if_modified(|height| std::mem::replace(height, number) != number);
@@ -141,7 +200,7 @@ impl Chain for Embedded {
     }
 
     async fn wait_until(&self, time: Timestamp) {
-        if let Some(now) = self.running_time().filter(|now| *now < time) {
+        if let Some(now) = self.clock.time().filter(|now| *now < time) {
             tokio::time::sleep(Duration::from_millis(time - now)).await;
         }
         self.extend(|ledger, now| {
@@ -168,8 +227,21 @@ impl Chain for Embedded {
         Ok(self.ledger().free_balance(account))
     }
 
-    async fn fee(&self, _call: Estimate) -> Result<Balance> {
-        Ok(0)
+    async fn spendable(&self, account: AccountId) -> Result<Balance> {
+        Ok(self.ledger().spendable(account))
+    }
+
+    async fn fees(&self, escrow: AccountId) -> Result<Fees> {
+        let tariff = self.ledger().tariff;
+        if tariff == Tariff::Free {
+            return Ok(Fees::default());
+        }
+        let weights = tariff::weights(self.ledger().weigh(&idle_call(escrow))?);
+        Fees::by(|work| ready(Ok(tariff.fee(work.input_bytes, weights.of(work))))).await
+    }
+
+    async fn fee(&self, call: Estimate) -> Result<Balance> {
+        Ok(self.ledger().tariff.fee(call.input_bytes, call.ref_time))
     }
 
     async fn submit(
@@ -178,20 +250,10 @@ impl Chain for Embedded {
         calls: &[Call],
         _deadline: Option<Timestamp>,
     ) -> Result<Vec<Outcome>> {
-        let Some((first, rest)) = calls.split_first() else { return Ok(Vec::new()) };
-        self.extend(|ledger, time| {
-            let mut outcomes = vec![ledger.call(time, signer.account(), first)?];
-            for call in rest {
-                outcomes.push(ledger.call(time, signer.account(), call).unwrap_or_else(|_| {
-                    ledger.seal(time);
-                    Outcome { succeeded: false, time, ..Outcome::default() }
-                }));
-            }
-            Ok(outcomes)
-        })
+        self.call_as(signer.account(), calls)
     }
 
     async fn instantiate(&self, signer: &Signer, code: &[u8], input: &[u8], salt: &[u8]) -> Result<()> {
-        self.extend(|ledger, now| ledger.instantiate(now, signer.account(), code, input, salt))
+        self.instantiate_as(signer.account(), code, input, salt)
     }
 }

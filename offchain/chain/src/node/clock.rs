@@ -1,33 +1,24 @@
-//! Moving a development chain's clock, which stands still between transactions. Nothing else reads the wall clock.
+//! Moving the clock of a development chain that seals on demand, which stands still between transactions.
 
 use super::{
     follower::Follower,
     tracker::Tracker,
     transaction::{Action, Admission, Envelope},
 };
-use crate::{Result, Signer};
-use rcsp_protocol::{Millis, Timestamp};
-use std::{
-    convert::Infallible,
-    sync::LazyLock,
-    time::{Duration, SystemTime},
+use crate::{
+    wall_clock::{doze, wall_time},
+    Result, Signer,
 };
+use rcsp_protocol::{Millis, Timestamp};
+use std::{convert::Infallible, sync::LazyLock, time::Duration};
 use tokio::{sync::Mutex, time::sleep};
 
 /// The least time between ticks, so that waiters for nearly the same time share one.
 const TICK_SPACING: Duration = Duration::from_millis(250);
 /// How long a new block may take to become final before another is asked for.
 const FINALITY: Millis = 3000;
-/// A long sleep is cut into parts, in case the machine is suspended or its clock is set.
-const LONGEST_SLEEP: Millis = 10_000;
 
 static TICKER: LazyLock<Result<Signer>> = LazyLock::new(|| Signer::from_uri("//Ferdie"));
-
-/// The time that a development chain would give a block now.
-pub(super) fn wall_time() -> Timestamp {
-    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_1970.as_millis().try_into().unwrap_or(Timestamp::MAX)
-}
 
 #[derive(Default)]
 pub(super) struct Clock {
@@ -44,7 +35,7 @@ impl Clock {
                     self.tick(follower, tracker, time).await;
                     sleep(TICK_SPACING).await;
                 }
-                early => sleep(Duration::from_millis(early.min(LONGEST_SLEEP))).await,
+                early => doze(early).await,
             }
         }
     }
@@ -53,7 +44,7 @@ impl Clock {
     pub async fn tick(&self, follower: &Follower, tracker: &Tracker, time: Timestamp) {
         // Whoever holds it is ticking, and this caller will look again.
         let Ok(mut coming) = self.coming.try_lock() else { return };
-        if serves(*coming, time) {
+        if serves(*coming, time) || !follower.pace().seals_on_demand() {
             return;
         }
         match block_for(follower, tracker, time).await {
@@ -78,7 +69,8 @@ async fn block_for(follower: &Follower, tracker: &Tracker, time: Timestamp) -> R
     if serves(stamp, time) {
         return Ok(Some(stamp));
     }
-    let (signer, runtime) = (TICKER.as_ref().map_err(Clone::clone)?, connection.runtime_at(best).await?);
+    let signer = TICKER.as_ref().map_err(Clone::clone)?;
+    let runtime = connection.runtime_at(best).await?;
     let lane = tracker.lane(signer.account());
     let _turn = lane.turn.lock().await;
     let nonce = tracker.free_nonce(signer.account(), connection.rpc.next_nonce(signer.account()).await?);

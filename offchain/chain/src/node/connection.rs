@@ -1,7 +1,7 @@
 //! A node that has been checked, and the reads that need its runtime's metadata.
 
 use super::{
-    records,
+    records, rhythm,
     rpc::{decode, hex, Endpoint, Failure, Rpc},
     runtime::{Account, Runtime, Version},
     timing::Pace,
@@ -47,13 +47,13 @@ impl Connection {
         Err(refusal.unwrap_or_else(|| Error::Unavailable(reasons.join("; "))))
     }
 
-    async fn open(endpoint: &Endpoint, index: usize, known: Option<Known>) -> Result<(Connection, Head)> {
+    pub async fn open(endpoint: &Endpoint, index: usize, known: Option<Known>) -> Result<(Connection, Head)> {
         let rpc = Rpc::connect(endpoint).await?;
         let genesis = rpc.block_hash(0).await?;
         if let Some(known) = known.filter(|known| known.genesis != genesis) {
             return Err(Error::WrongChain { expected: known.genesis, found: genesis });
         }
-        if rpc.request::<Value>("system_health", &[]).await?["isSyncing"] == true {
+        if rpc.is_syncing().await {
             return Err(Error::Unavailable("it is still syncing".into()));
         }
         let connection = Connection { rpc, index, genesis, runtimes: Mutex::default() };
@@ -91,8 +91,12 @@ impl Connection {
             byte_deposit: runtime.constant("Contracts", "DepositPerByte")?,
             development,
         };
-        let block_time = (!development).then(|| runtime.block_time());
-        Ok((properties, Pace { block_time, hashes_kept: runtime.constant("System", "BlockHashCount")? }))
+        let block_time = match development {
+            true => rhythm::observe(self, None).await,
+            false => Some(runtime.block_time()),
+        };
+        let hashes_kept = runtime.constant("System", "BlockHashCount")?;
+        Ok((properties, Pace { block_time, development, hashes_kept }))
     }
 
     /// The runtime in the state of `block`: the one that runs the block after it.

@@ -8,29 +8,35 @@ mod connection;
 mod flight;
 mod follower;
 mod preflight;
+mod pulse;
 mod records;
+mod rhythm;
 mod rpc;
 mod runtime;
+mod throttle;
 mod timing;
 mod tracker;
 mod transaction;
+mod watches;
 
-use crate::{Call, Chain, Error, Estimate, Head, Outcome, Properties, Result, Signer};
+use crate::{
+    outcome::Bookkeeper, wall_clock::wall_time, Call, Chain, Error, Estimate, Fees, Finality, Head, Outcome,
+    Properties, Result, Signer,
+};
 use async_trait::async_trait;
-use clock::{wall_time, Clock};
+use clock::Clock;
 use flight::Flight;
 use follower::Follower;
 use futures::{stream, StreamExt, TryStreamExt};
 use preflight::Preflight;
 use rcsp_protocol::{AccountId, Balance, Millis, Timestamp};
-use records::Receipt;
 use rpc::{decode, Endpoint};
-use runtime::Weight;
+use runtime::{Account, Weight};
 use scale::Encode;
 use std::{ops::RangeInclusive, sync::Arc};
 use tokio::{sync::Semaphore, task::JoinHandle, time::timeout};
 use tracker::Tracker;
-use transaction::{Action, Limits};
+use transaction::Action;
 
 /// Requests queue here and not in the node, where their time limits would run out.
 const READS_AT_ONCE: usize = 16;
@@ -38,6 +44,9 @@ const DRY_RUNS_AT_ONCE: usize = 4;
 const EVENT_BLOCKS_AT_ONCE: usize = 8;
 /// A development chain's head is a second old when it becomes final. Beyond this, its clock has stood still.
 const FRESH_FOR: Millis = 2000;
+
+/// The sender of calls that are only weighed.
+const NOBODY: AccountId = AccountId([0; 32]);
 
 /// What the callers share with the background task.
 struct Shared {
@@ -83,11 +92,19 @@ impl Node {
         let actions = [Action::Transfer { to, amount }];
         let preflight = self.preflight(signer.account()).await?;
         preflight.ensure_affordable(&actions, 0).await?;
-        succeeded(Flight::fly(&self.shared, preflight, signer, &actions, None).await?, signer)
+        succeeded(Flight::new(&self.shared, signer, &actions, None, None).fly(preflight).await?, signer)
     }
 
     async fn preflight(&self, account: AccountId) -> Result<Preflight<'_>> {
         Preflight::new(&self.shared.follower, account).await
+    }
+
+    /// An account in the newest finalized block.
+    async fn account(&self, account: AccountId) -> Result<Account> {
+        let _permit = self.reads.acquire().await;
+        let (connection, head) = self.shared.follower.current()?;
+        let runtime = connection.runtime_at(head.hash).await?;
+        connection.account(&runtime, head.hash, account).await
     }
 
     /// Waits for a finalized block that `is_reached`, asking a development chain for one stamped `time`.
@@ -114,9 +131,9 @@ impl std::fmt::Debug for Node {
 }
 
 /// The outcome of a lone transaction, or its error.
-fn succeeded(mut receipts: Vec<Receipt>, signer: &Signer) -> Result<Outcome> {
-    let Receipt { outcome, error } = receipts.pop().unwrap_or_default();
-    error.map_or(Ok(outcome), |name| Err(Error::of_dispatch(&name, signer.account(), None)))
+fn succeeded(mut outcomes: Vec<Outcome>, signer: &Signer) -> Result<Outcome> {
+    let outcome = outcomes.pop().unwrap_or_default();
+    outcome.failure().map_or(Ok(outcome), |name| Err(Error::of_dispatch(name, signer.account(), None)))
 }
 
 #[async_trait]
@@ -131,18 +148,29 @@ impl Chain for Node {
 
     async fn present(&self) -> Result<Head> {
         let seen = self.head().await?;
-        if !self.properties().development {
+        let pace = self.shared.follower.pace();
+        if !pace.seals_on_demand() {
             return Ok(seen);
         }
         // Any new block will do once the clock has stood still: the node's own clock may lag ours.
         let fresh = wall_time().saturating_sub(FRESH_FOR);
-        let moved = self.wait_for(fresh, |head| head.time >= fresh || head.number > seen.number);
-        match timeout(self.shared.follower.pace.patience(Some(0)), moved).await {
-            Ok(()) => self.head().await,
-            Err(_) => {
-                Err(Error::Unavailable("the development chain makes no block; is //Ferdie funded?".into()))
-            }
+        let has_moved = |head: &Head| head.time >= fresh || head.number > seen.number;
+        // Long enough to leave a node that makes no block for the next.
+        while timeout(pace.lost_after() * 3 / 2, self.wait_for(fresh, has_moved)).await.is_err() {
+            let why = match self.finality() {
+                Finality::Late(_) => continue,
+                Finality::Stalled(time) => {
+                    format!("its chain has finalized no block for {} s", time.as_secs())
+                }
+                Finality::OnTime => "the development chain makes no block; is //Ferdie funded?".into(),
+            };
+            return Err(Error::Unavailable(why));
         }
+        self.head().await
+    }
+
+    fn finality(&self) -> Finality {
+        self.shared.follower.finality()
     }
 
     async fn wait_until(&self, time: Timestamp) {
@@ -180,21 +208,24 @@ impl Chain for Node {
     }
 
     async fn balance(&self, account: AccountId) -> Result<Balance> {
-        let _permit = self.reads.acquire().await;
-        let (connection, head) = self.shared.follower.current()?;
-        let runtime = connection.runtime_at(head.hash).await?;
-        Ok(connection.account(&runtime, head.hash, account).await?.data.free)
+        Ok(self.account(account).await?.free)
+    }
+
+    async fn spendable(&self, account: AccountId) -> Result<Balance> {
+        Ok(self.account(account).await?.spendable(self.properties().existential_deposit))
+    }
+
+    async fn fees(&self, escrow: AccountId) -> Result<Fees> {
+        let _permit = self.dry_runs.acquire().await;
+        self.preflight(NOBODY).await?.fees(escrow).await
     }
 
     async fn fee(&self, call: Estimate) -> Result<Balance> {
-        let nobody = AccountId([0; 32]);
-        let limits = Limits {
-            weight: Weight { ref_time: call.ref_time, proof_size: 0 },
-            storage_deposit: Some(self.properties().item_deposit),
-        };
-        let call = Call { contract: nobody, name: "", input: vec![0; call.input_bytes], value: 0 };
         let _permit = self.reads.acquire().await;
-        self.preflight(nobody).await?.fee(&Action::Call(&call, limits)).await
+        self.preflight(NOBODY)
+            .await?
+            .fee_of_call(call.input_bytes, Weight { ref_time: call.ref_time, proof_size: 0 })
+            .await
     }
 
     async fn submit(
@@ -202,6 +233,16 @@ impl Chain for Node {
         signer: &Signer,
         calls: &[Call],
         deadline: Option<Timestamp>,
+    ) -> Result<Vec<Outcome>> {
+        self.submit_booking(signer, calls, deadline, None).await
+    }
+
+    async fn submit_booking(
+        &self,
+        signer: &Signer,
+        calls: &[Call],
+        deadline: Option<Timestamp>,
+        late: Option<Bookkeeper>,
     ) -> Result<Vec<Outcome>> {
         let Some(first) = calls.first() else { return Ok(Vec::new()) };
         let permit = self.dry_runs.acquire().await;
@@ -212,11 +253,7 @@ impl Chain for Node {
         let actions: Vec<_> = calls.iter().map(|call| Action::Call(call, limits)).collect();
         preflight.ensure_affordable(&actions, needs.storage_deposit).await?;
         drop(permit);
-        let receipts = Flight::fly(&self.shared, preflight, signer, &actions, deadline).await?;
-        if let Some(error) = receipts.iter().find_map(|receipt| receipt.error.as_ref()) {
-            tracing::warn!(call = first.name, error, "a call failed in its block");
-        }
-        Ok(receipts.into_iter().map(|receipt| receipt.outcome).collect())
+        Flight::new(&self.shared, signer, &actions, deadline, late).fly(preflight).await
     }
 
     async fn instantiate(&self, signer: &Signer, code: &[u8], input: &[u8], salt: &[u8]) -> Result<()> {
@@ -226,6 +263,7 @@ impl Chain for Node {
         let actions = [Action::Instantiate { code, input, salt, limits: preflight.limits(needs, 0)? }];
         preflight.ensure_affordable(&actions, needs.storage_deposit).await?;
         drop(permit);
-        succeeded(Flight::fly(&self.shared, preflight, signer, &actions, None).await?, signer).map(drop)
+        succeeded(Flight::new(&self.shared, signer, &actions, None, None).fly(preflight).await?, signer)
+            .map(drop)
     }
 }

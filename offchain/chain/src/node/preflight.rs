@@ -7,7 +7,10 @@ use super::{
     runtime::{Account, Runtime, Weight},
     transaction::{Action, Envelope, Limits},
 };
-use crate::{Call, Error, Result};
+use crate::{
+    fees::{idle_call, Work},
+    Call, Error, Fees, Result,
+};
 use rcsp_protocol::{AccountId, Balance, Digest};
 use scale::{Decode, Encode};
 use std::sync::Arc;
@@ -18,13 +21,31 @@ const SPARE_WEIGHT: Weight = Weight { ref_time: 2_000_000_000, proof_size: 64 <<
 const SPARE_ITEMS: Balance = 2;
 const SPARE_BYTES: Balance = 16 << 10;
 const REVERT_FLAG: u32 = 1;
-/// A dry run's limits on weight and on the storage deposit.
-const NO_LIMITS: (Option<()>, Option<()>) = (None, None);
+/// A dry run with no limit on weight gets the most that a block has.
+const ANY_WEIGHT: Option<()> = None;
+/// Before it reads a storage item, the pallet reserves room in the block's proof for the largest there could be.
+const PROOF_OF_A_CALLS_ITEMS: u64 = 32 << 10;
 
 #[derive(Decode)]
 enum StorageDeposit {
     Refund(#[allow(dead_code)] Balance),
     Charge(Balance),
+}
+
+/// The front of a dry run's result. What follows is a `DispatchError`, or else flags and the contract's output.
+#[derive(Decode)]
+struct DryRun {
+    _consumed: Weight,
+    required: Weight,
+    storage_deposit: StorageDeposit,
+    _debug_message: Vec<u8>,
+    has_failed: bool,
+}
+
+#[derive(Decode)]
+struct Returned {
+    flags: u32,
+    output: Vec<u8>,
 }
 
 /// What a dry run needed.
@@ -54,50 +75,92 @@ impl<'a> Preflight<'a> {
     }
 
     pub async fn dry_run_call(&self, call: &Call) -> Result<Needs> {
-        let arguments = (self.account, call.contract, call.value, NO_LIMITS, &call.input);
-        self.dry_run("ContractsApi_call", arguments.encode(), Some(call.contract)).await
+        let arguments =
+            |limit| (self.account, call.contract, call.value, ANY_WEIGHT, limit, &call.input).encode();
+        self.dry_run("ContractsApi_call", arguments, call.value, Some(call.contract)).await
     }
 
     pub async fn dry_run_instantiate(&self, code: &[u8], input: &[u8], salt: &[u8]) -> Result<Needs> {
         const UPLOAD: u8 = 0;
-        let arguments = (self.account, 0u128, NO_LIMITS, (UPLOAD, code), input, salt);
-        self.dry_run("ContractsApi_instantiate", arguments.encode(), None).await
+        const NO_VALUE: Balance = 0;
+        let arguments =
+            |limit| (self.account, NO_VALUE, ANY_WEIGHT, limit, (UPLOAD, code), input, salt).encode();
+        self.dry_run("ContractsApi_instantiate", arguments, NO_VALUE, None).await
     }
 
+    /// `arguments` are made from a limit on the storage deposit.
     async fn dry_run(
         &self,
         function: &str,
-        arguments: Vec<u8>,
+        arguments: impl Fn(Option<Balance>) -> Vec<u8>,
+        value: Balance,
         contract: Option<AccountId>,
     ) -> Result<Needs> {
+        let mut result = self.try_out(function, &arguments(None)).await?;
+        // With no limit the chain takes its own default, which can be less than one deployment needs.
+        if result.as_ref().is_err_and(|name| name == "StorageDepositLimitExhausted") {
+            result = self.try_out(function, &arguments(Some(self.spare(value)))).await?;
+        }
+        result.map_err(|name| Error::of_dispatch(&name, self.account, contract))
+    }
+
+    /// What the call needs, or the name of the error with which the runtime fails it.
+    async fn try_out(&self, function: &str, arguments: &[u8]) -> Result<Result<Needs, String>> {
         const WHAT: &str = "a dry run's result";
-        let answer = self.connection.rpc.call(self.best, function, &arguments).await?;
+        let answer = self.connection.rpc.call(self.best, function, arguments).await?;
         let mut rest = &answer[..];
-        let (_consumed, weight, deposit, _debug, failed) =
-            <(Weight, Weight, StorageDeposit, Vec<u8>, bool)>::decode(&mut rest)
-                .map_err(|_| Error::Undecodable(WHAT))?;
-        if failed {
-            return Err(Error::of_dispatch(&self.runtime.error_name(rest)?, self.account, contract));
+        let run = DryRun::decode(&mut rest).map_err(|_| Error::Undecodable(WHAT))?;
+        if run.has_failed {
+            return Ok(Err(self.runtime.error_name(rest)?));
         }
-        match (decode::<(u32, Vec<u8>)>(rest, WHAT)?, deposit) {
-            ((flags, output), _) if flags & REVERT_FLAG != 0 => Err(Error::Reverted(output)),
-            (_, StorageDeposit::Charge(storage_deposit)) => Ok(Needs { weight, storage_deposit }),
-            (_, StorageDeposit::Refund(_)) => Ok(Needs { weight, storage_deposit: 0 }),
+        let returned: Returned = decode(rest, WHAT)?;
+        if returned.flags & REVERT_FLAG != 0 {
+            return Err(Error::Reverted(returned.output));
         }
+        let storage_deposit = match run.storage_deposit {
+            StorageDeposit::Charge(amount) => amount,
+            StorageDeposit::Refund(_) => 0,
+        };
+        Ok(Ok(Needs { weight: run.required, storage_deposit }))
+    }
+
+    /// What is left for fees and storage deposits after paying `value`. The pallet keeps back one existential deposit
+    /// more than the account needs to live.
+    fn spare(&self, value: Balance) -> Balance {
+        let kept = self.follower.properties.existential_deposit;
+        self.state.spendable(kept).saturating_sub(kept).saturating_sub(value)
     }
 
     /// The limits for calls like the one that needed this, and that carry `value` between them.
     pub fn limits(&self, needs: Needs, value: Balance) -> Result<Limits> {
         let properties = &self.follower.properties;
-        let deposit = (needs.storage_deposit.saturating_mul(2))
+        let margin = (needs.storage_deposit)
             .saturating_add(properties.item_deposit.saturating_mul(SPARE_ITEMS))
             .saturating_add(properties.byte_deposit.saturating_mul(SPARE_BYTES));
-        // The pallet fails a call whose limit the account could not pay, however little the call uses.
-        let is_ample = self.state.data.free.saturating_sub(value) / 4 >= deposit;
+        // A pallet that does not name its default has none.
+        let default = self.runtime.constant("Contracts", "DefaultDepositLimit").unwrap_or(Balance::MAX);
         Ok(Limits {
             weight: with_margin(needs.weight, self.runtime.max_weight()?),
-            storage_deposit: is_ample.then_some(deposit),
+            storage_deposit: deposit_limit(needs.storage_deposit, margin, self.spare(value), default),
         })
+    }
+
+    /// What calls to the escrow at this address cost.
+    pub async fn fees(&self, escrow: AccountId) -> Result<Fees> {
+        let idle = self.dry_run_call(&idle_call(escrow)).await?.weight;
+        let weights = self.runtime.weights(idle.ref_time)?;
+        let proof_size = idle.proof_size.saturating_add(PROOF_OF_A_CALLS_ITEMS);
+        Fees::by(|work: Work| {
+            self.fee_of_call(work.input_bytes, Weight { ref_time: weights.of(work), proof_size })
+        })
+        .await
+    }
+
+    /// The fee of a contract call that uses all of `weight`.
+    pub async fn fee_of_call(&self, input_bytes: usize, weight: Weight) -> Result<Balance> {
+        let call = Call { contract: self.account, name: "", input: vec![0; input_bytes], value: 0 };
+        let limits = Limits { weight, storage_deposit: Some(self.follower.properties.item_deposit) };
+        self.fee(&Action::Call(&call, limits)).await
     }
 
     /// The fee that is withdrawn before `action` runs. What it pays for and does not use comes back.
@@ -113,17 +176,30 @@ impl<'a> Preflight<'a> {
     /// A dry run withdraws no fee, so it passes for an account that would then pay for a failure.
     pub async fn ensure_affordable(&self, actions: &[Action<'_>], storage_deposit: Balance) -> Result<()> {
         let Some(first) = actions.first() else { return Ok(()) };
+        let count = actions.len() as Balance;
         // Each transaction gets back the fee for its margin, over half, before the next one pays.
-        let fee = self.fee(first).await?;
-        let fees = (fee / 2).saturating_mul(actions.len() as Balance + 1);
-        // The pallet keeps back one existential deposit more than the account needs to live.
-        let kept = self.follower.properties.existential_deposit.saturating_mul(2);
-        let total = actions
-            .iter()
-            .map(Action::value)
-            .chain([fees, storage_deposit, kept])
-            .fold(0, Balance::saturating_add);
-        (total <= self.state.data.free).then_some(()).ok_or(Error::CannotPay(self.account))
+        let fees = (self.fee(first).await? / 2).saturating_mul(count + 1);
+        // The last must still be able to pay its whole limit.
+        let last_deposit = first.deposit_limit().unwrap_or(storage_deposit);
+        let deposits = storage_deposit.saturating_mul(count - 1).saturating_add(last_deposit);
+        let value = actions.iter().map(Action::value).fold(0, Balance::saturating_add);
+        let total = value.saturating_add(fees).saturating_add(deposits);
+        (total <= self.spare(0)).then_some(()).ok_or(Error::CannotPay(self.account))
+    }
+}
+
+/// The pallet fails a call whose limit the account could not pay, however little the call uses. With no limit it takes
+/// what the account can spare, but never more than the chain's `default`.
+fn deposit_limit(needed: Balance, margin: Balance, spare: Balance, default: Balance) -> Option<Balance> {
+    /// The rest is for fees, and for the account's other transactions.
+    const SHARE_OF_SPARE: Balance = 4;
+    let ample = needed.saturating_add(margin);
+    if ample <= spare / SHARE_OF_SPARE {
+        Some(ample)
+    } else if ample.min(spare) <= default {
+        None
+    } else {
+        Some(needed.saturating_add(margin.min(spare.saturating_sub(needed) / SHARE_OF_SPARE)))
     }
 }
 
@@ -141,6 +217,15 @@ fn with_margin(required: Weight, max: Weight) -> Weight {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_deposit_limit_is_left_to_the_chain_only_where_its_default_is_enough() {
+        assert_eq!(deposit_limit(10, 20, 1000, 5), Some(30));
+        assert_eq!(deposit_limit(10, 20, 50, 100), None);
+        assert_eq!(deposit_limit(10, 20, 12, 15), None);
+        assert_eq!(deposit_limit(10, 20, 50, 5), Some(20));
+        assert_eq!(deposit_limit(10, 20, 10, 5), Some(10));
+    }
 
     #[test]
     fn the_margin_never_makes_a_call_too_heavy_for_a_block() {

@@ -4,7 +4,7 @@ use super::{
     rpc::decode,
     runtime::{Runtime, Weight},
 };
-use crate::{Error, Outcome, Result};
+use crate::{outcome::ErrorName, Error, Outcome, Result};
 use rcsp_protocol::{AccountId, Balance, Timestamp};
 use std::collections::BTreeMap;
 use subxt::{
@@ -14,14 +14,6 @@ use subxt::{
 };
 
 const UNDECODABLE: Error = Error::Undecodable("events");
-
-/// A transaction in a finalized block.
-#[derive(Clone, Default)]
-pub(super) struct Receipt {
-    pub outcome: Outcome,
-    /// The name of its error, if it failed.
-    pub error: Option<String>,
-}
 
 #[derive(DecodeAsType)]
 #[decode_as_type(crate_path = "subxt::ext::scale_decode")]
@@ -58,53 +50,52 @@ fn emission(event: &Event<SubstrateConfig>) -> Result<Option<(AccountId, Vec<u8>
     is_emission.then(|| decode(event.field_bytes(), "events")).transpose()
 }
 
-impl Receipt {
-    fn add(&mut self, runtime: &Runtime, event: &Event<SubstrateConfig>) -> Result<()> {
-        let outcome = &mut self.outcome;
-        let moved = || fields(event).map(|moved: DepositMoved| moved.amount);
-        match (event.pallet_name(), event.event_name()) {
-            ("System", name @ ("ExtrinsicSuccess" | "ExtrinsicFailed")) => {
-                outcome.ref_time = fields::<Dispatched>(event)?.dispatch_info.weight.ref_time;
-                outcome.succeeded = name == "ExtrinsicSuccess";
-                self.error =
-                    (!outcome.succeeded).then(|| runtime.error_name(event.field_bytes())).transpose()?;
-            }
-            ("TransactionPayment", "TransactionFeePaid") => {
-                outcome.fee = fields::<FeePaid>(event)?.actual_fee
-            }
-            ("Contracts", "StorageDepositTransferredAndHeld") => {
-                outcome.storage_deposit = outcome.storage_deposit.saturating_add_unsigned(moved()?);
-            }
-            ("Contracts", "StorageDepositTransferredAndReleased") => {
-                outcome.storage_deposit = outcome.storage_deposit.saturating_sub_unsigned(moved()?);
-            }
-            _ => {
-                let bytes = emission(event)?.map_or(0, |(_, data)| data.len() as u64);
-                outcome.event_bytes = outcome.event_bytes.saturating_add(bytes);
-            }
+/// Adds to a transaction's outcome what one of its events says.
+fn add(outcome: &mut Outcome, runtime: &Runtime, event: &Event<SubstrateConfig>) -> Result<()> {
+    let moved = || fields(event).map(|moved: DepositMoved| moved.amount);
+    let weight = || fields(event).map(|ended: Dispatched| ended.dispatch_info.weight.ref_time);
+    match (event.pallet_name(), event.event_name()) {
+        ("System", "ExtrinsicSuccess") => {
+            outcome.ref_time = weight()?;
+            outcome.succeeded = true;
         }
-        Ok(())
+        ("System", "ExtrinsicFailed") => {
+            outcome.ref_time = weight()?;
+            outcome.failure = Some(ErrorName::new(&runtime.error_name(event.field_bytes())?));
+        }
+        ("TransactionPayment", "TransactionFeePaid") => outcome.fee = fields::<FeePaid>(event)?.actual_fee,
+        ("Contracts", "StorageDepositTransferredAndHeld") => {
+            outcome.storage_deposit = outcome.storage_deposit.saturating_add_unsigned(moved()?);
+        }
+        ("Contracts", "StorageDepositTransferredAndReleased") => {
+            outcome.storage_deposit = outcome.storage_deposit.saturating_sub_unsigned(moved()?);
+        }
+        _ => {
+            let bytes = emission(event)?.map_or(0, |(_, data)| data.len() as u64);
+            outcome.event_bytes = outcome.event_bytes.saturating_add(bytes);
+        }
     }
+    Ok(())
 }
 
-/// The receipts of the transactions at `positions` in a block with these events.
-pub(super) fn receipts(
+/// The outcomes of the transactions at `positions` in a block with these events.
+pub(super) fn outcomes(
     runtime: &Runtime,
     events: Vec<u8>,
     time: Timestamp,
     positions: impl Iterator<Item = u32>,
-) -> Result<BTreeMap<u32, Receipt>> {
-    let blank = Receipt { outcome: Outcome { time, ..Outcome::default() }, error: None };
-    let mut receipts: BTreeMap<_, _> = positions.map(|position| (position, blank.clone())).collect();
+) -> Result<BTreeMap<u32, Outcome>> {
+    let blank = Outcome { time, ..Outcome::default() };
+    let mut outcomes: BTreeMap<_, _> = positions.map(|position| (position, blank)).collect();
     for event in runtime.codec.events().from_bytes(events).iter() {
         let event = event.map_err(|_| UNDECODABLE)?;
         let Phase::ApplyExtrinsic(position) = event.phase() else { continue };
-        if let Some(receipt) = receipts.get_mut(&position) {
-            receipt.add(runtime, &event)?;
+        if let Some(outcome) = outcomes.get_mut(&position) {
+            add(outcome, runtime, &event)?;
         }
     }
-    let all_ended = receipts.values().all(|receipt| receipt.outcome.succeeded || receipt.error.is_some());
-    all_ended.then_some(receipts).ok_or(UNDECODABLE)
+    let all_ended = outcomes.values().all(|outcome| outcome.succeeded || outcome.failure.is_some());
+    all_ended.then_some(outcomes).ok_or(UNDECODABLE)
 }
 
 /// The data of those of these events that `contract` emitted.

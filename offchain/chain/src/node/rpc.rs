@@ -1,6 +1,11 @@
 //! One WebSocket to one node: its legacy RPC methods, each with a time limit.
 
+use super::throttle::{is_rate_limit, Throttle, PAUSES};
 use crate::{Error, Result};
+use futures::{
+    stream::{self, BoxStream},
+    StreamExt,
+};
 use rcsp_protocol::{AccountId, Digest};
 use scale::Decode;
 use serde::{de::DeserializeOwned, Deserialize};
@@ -9,16 +14,25 @@ use std::{future::Future, time::Duration};
 use subxt::{
     ext::jsonrpsee::{
         client_transport::ws::Url,
-        core::client::{ClientT, Error as ClientError, Subscription, SubscriptionClientT},
+        core::client::{ClientT, Error as ClientError, SubscriptionClientT},
+        types::ErrorObjectOwned,
         ws_client::{WsClient, WsClientBuilder},
     },
     rpcs::methods::legacy::Bytes,
     utils::H256,
 };
-use tokio::{sync::watch, time::timeout};
+use tokio::{
+    sync::watch,
+    time::{sleep, timeout, Instant},
+};
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(5);
-const REQUEST_LIMIT: Duration = Duration::from_secs(10);
+/// How long a node may answer nothing at all while a request is out.
+const SILENCE_LIMIT: Duration = Duration::from_secs(10);
+/// How long one request may take while others are answered. A node holds requests back to keep a rate limit.
+const REQUEST_LIMIT: Duration = Duration::from_secs(60);
+/// The time given to a request whose answer can be done without.
+const OPTIONAL_LIMIT: Duration = Duration::from_secs(3);
 /// A full block of 5 MiB in hexadecimal, with room to spare.
 const MAX_RESPONSE_BYTES: u32 = 32 << 20;
 
@@ -29,7 +43,7 @@ impl Endpoint {
     pub fn parse(text: &str) -> Result<Endpoint> {
         let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "ws" | "wss") && url.has_host());
         url.map(Endpoint)
-            .ok_or_else(|| Error::Invalid("a node's address is written ws://HOST:PORT or wss://HOST".into()))
+            .ok_or_else(|| Error::Invalid("a node's address is written ws://HOST:PORT or wss://HOST, and a devnet's devnet://127.0.0.1:PORT".into()))
     }
 }
 
@@ -44,6 +58,8 @@ impl std::fmt::Display for Endpoint {
 pub(super) enum Failure {
     /// The node answered with an error.
     Refused { code: i32, message: String },
+    /// The node takes no more requests for now.
+    Throttled(String),
     /// There was no usable answer, so the node may or may not have acted.
     Unanswered(String),
 }
@@ -62,7 +78,8 @@ impl Failure {
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Error {
-        let (Failure::Refused { message, .. } | Failure::Unanswered(message)) = failure;
+        let (Failure::Refused { message, .. } | Failure::Throttled(message) | Failure::Unanswered(message)) =
+            failure;
         Error::Unavailable(message)
     }
 }
@@ -92,17 +109,25 @@ pub(super) struct Rpc {
     client: WsClient,
     /// Why the connection was given up, once it has been.
     verdict: watch::Sender<Option<String>>,
+    pub throttle: Throttle,
 }
 
 impl Rpc {
     pub async fn connect(endpoint: &Endpoint) -> Result<Rpc> {
         // The library counts the first attempt as a redirection, so this follows none.
-        let builder = WsClientBuilder::new().max_response_size(MAX_RESPONSE_BYTES).max_redirections(1);
+        let builder = WsClientBuilder::new()
+            .max_response_size(MAX_RESPONSE_BYTES)
+            .max_redirections(1)
+            .request_timeout(2 * REQUEST_LIMIT);
         match timeout(CONNECT_LIMIT, builder.build(endpoint.0.as_str())).await {
-            Ok(Ok(client)) => Ok(Rpc { client, verdict: watch::Sender::new(None) }),
+            Ok(Ok(client)) => Ok(Rpc::over(client)),
             Ok(Err(error)) => Err(Error::Unavailable(format!("cannot connect ({error})"))),
             Err(_) => Err(Error::Unavailable(format!("no answer within {CONNECT_LIMIT:?}"))),
         }
+    }
+
+    fn over(client: WsClient) -> Rpc {
+        Rpc { client, verdict: watch::Sender::new(None), throttle: Throttle::default() }
     }
 
     /// Fails every request, waiting or future. The first reason stands.
@@ -119,41 +144,83 @@ impl Rpc {
         why.ok().and_then(|why| why.clone()).unwrap_or_default()
     }
 
+    /// Returns the reason when a request that is sent now has waited long enough.
+    async fn overdue(&self, method: &str) -> String {
+        let sent = Instant::now();
+        sleep(SILENCE_LIMIT).await;
+        loop {
+            let left = SILENCE_LIMIT.saturating_sub(self.throttle.silence());
+            if left.is_zero() {
+                return format!("no answer to {method} within {SILENCE_LIMIT:?}");
+            } else if sent.elapsed() >= REQUEST_LIMIT {
+                return format!("no answer to {method} within {REQUEST_LIMIT:?}");
+            }
+            self.throttle.note_limit();
+            sleep(left).await;
+        }
+    }
+
     async fn limited<T>(
         &self,
         method: &str,
         request: impl Future<Output = Result<T, ClientError>>,
     ) -> Result<T, Failure> {
-        let answer = tokio::select! {
+        let why = tokio::select! {
             biased;
-            why = self.given_up() => return Err(Failure::Unanswered(why)),
-            answer = timeout(REQUEST_LIMIT, request) => answer,
-        };
-        let why = match answer {
-            Ok(Ok(value)) => return Ok(value),
-            Ok(Err(ClientError::Call(error))) => {
-                let data = error.data().map(|data| format!(" {data}")).unwrap_or_default();
-                return Err(Failure::Refused {
-                    code: error.code(),
-                    message: format!("{method}: {}{data}", error.message()),
-                });
-            }
-            Ok(Err(error)) => format!("{method}: {error}"),
-            Err(_) => format!("no answer to {method} within {REQUEST_LIMIT:?}"),
+            why = self.given_up() => why,
+            answer = request => match answer {
+                Ok(value) => {
+                    self.throttle.note_answer();
+                    return Ok(value);
+                }
+                Err(ClientError::Call(error)) => return Err(self.refusal(method, &error)),
+                Err(error) => format!("{method}: {error}"),
+            },
+            why = self.overdue(method) => why,
         };
         self.give_up(why.clone());
         Err(Failure::Unanswered(why))
     }
 
-    pub async fn request<T: DeserializeOwned>(&self, method: &str, params: &[Value]) -> Result<T, Failure> {
-        self.limited(method, self.client.request(method, params)).await
+    fn refusal(&self, method: &str, error: &ErrorObjectOwned) -> Failure {
+        self.throttle.note_answer();
+        let data = error.data().map(|data| format!(" {data}")).unwrap_or_default();
+        let message = format!("{method}: {}{data}", error.message());
+        if is_rate_limit(error.code(), error.message()) {
+            self.throttle.note_limit();
+            return Failure::Throttled(message);
+        }
+        Failure::Refused { code: error.code(), message }
     }
 
-    pub async fn finalized_heads(&self) -> Result<Subscription<Value>> {
-        let (method, params): (_, &[Value]) = ("chain_subscribeFinalizedHeads", &[]);
-        Ok(self
-            .limited(method, self.client.subscribe(method, params, "chain_unsubscribeFinalizedHeads"))
-            .await?)
+    /// A request that the node turns away for its rate limit is repeated.
+    pub async fn request<T: DeserializeOwned>(&self, method: &str, params: &[Value]) -> Result<T, Failure> {
+        let mut pauses = PAUSES.into_iter();
+        loop {
+            match (self.limited(method, self.client.request(method, params)).await, pauses.next()) {
+                (Err(Failure::Throttled(_)), Some(pause)) => sleep(Duration::from_millis(pause)).await,
+                (answer, _) => return answer,
+            }
+        }
+    }
+
+    /// False too if the node does not say: public nodes block this method, some by ignoring it.
+    pub async fn is_syncing(&self) -> bool {
+        let health = timeout(OPTIONAL_LIMIT, self.request::<Value>("system_health", &[])).await;
+        matches!(health, Ok(Ok(health)) if health["isSyncing"] == true)
+    }
+
+    /// A notice for each finalized block, or none ever if the node takes no subscription.
+    pub async fn finality_notices(&self) -> Result<BoxStream<'static, ()>> {
+        const METHOD: &str = "chain_subscribeFinalizedHeads";
+        let no_params: &[Value] = &[];
+        let subscribe =
+            self.client.subscribe::<Value, _>(METHOD, no_params, "chain_unsubscribeFinalizedHeads");
+        match self.limited(METHOD, subscribe).await {
+            Ok(notices) => Ok(notices.map(drop).boxed()),
+            Err(Failure::Refused { .. } | Failure::Throttled(_)) => Ok(stream::pending().boxed()),
+            Err(failure) => Err(failure.into()),
+        }
     }
 
     pub async fn finalized_hash(&self) -> Result<Digest> {
@@ -162,6 +229,10 @@ impl Rpc {
 
     pub async fn best_hash(&self) -> Result<Digest> {
         Ok(self.request::<H256>("chain_getBlockHash", &[]).await?.0)
+    }
+
+    pub async fn best_number(&self) -> Result<u32> {
+        self.header(self.best_hash().await?).await?.number()
     }
 
     pub async fn block_hash(&self, number: u32) -> Result<Digest> {

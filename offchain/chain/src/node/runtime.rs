@@ -1,13 +1,20 @@
 //! What one version of a chain's runtime says about itself in its metadata.
 
-use crate::{Error, Result};
+use crate::{
+    fees::{Interpreter, Weights},
+    Error, Result,
+};
 use rcsp_protocol::{AccountId, Balance, Digest, Millis};
 use serde::Deserialize;
 use subxt::{
     config::substrate::SpecVersionForRange,
     dynamic,
     error::DispatchError,
-    ext::{scale_decode::DecodeAsType, scale_encode::EncodeAsType, scale_value},
+    ext::{
+        scale_decode::DecodeAsType,
+        scale_encode::EncodeAsType,
+        scale_value::{self, At, Value},
+    },
     Metadata, OfflineClient, OfflineClientAtBlock, SubstrateConfig,
 };
 
@@ -24,17 +31,33 @@ pub(super) struct Version {
     pub transaction_version: u32,
 }
 
-#[derive(Default, DecodeAsType)]
-#[decode_as_type(crate_path = "subxt::ext::scale_decode")]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Account {
     pub nonce: u64,
-    pub data: Funds,
+    pub free: Balance,
+    /// The part of `free` that staking, vesting or voting has frozen.
+    frozen: Balance,
 }
 
-#[derive(Default, DecodeAsType)]
-#[decode_as_type(crate_path = "subxt::ext::scale_decode")]
-pub(super) struct Funds {
-    pub free: Balance,
+impl Account {
+    fn of<T>(record: &Value<T>) -> Option<Account> {
+        let amount = |name: &str| record.at("data")?.at(name)?.as_u128();
+        let frozen = match amount("frozen") {
+            // What is reserved counts towards a freeze.
+            Some(frozen) => frozen.saturating_sub(amount("reserved")?),
+            // Older pallets have two kinds, which both bind the free balance alone.
+            None => amount("misc_frozen").max(amount("fee_frozen")).unwrap_or(0),
+        };
+        Some(Account {
+            nonce: record.at("nonce")?.as_u128()?.try_into().ok()?,
+            free: amount("free")?,
+            frozen,
+        })
+    }
+
+    pub fn spendable(&self, existential_deposit: Balance) -> Balance {
+        self.free.saturating_sub(self.frozen.max(existential_deposit))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, scale::Decode, EncodeAsType, DecodeAsType)]
@@ -119,6 +142,25 @@ impl Runtime {
         Ok(weights.per_class.normal.max_extrinsic.unwrap_or(weights.max_block))
     }
 
+    /// This runtime's weights, given that of a call that does nothing.
+    pub fn weights(&self, idle_call: u64) -> Result<Weights> {
+        let number = |value: Option<&Value>| {
+            let number = value.and_then(Value::as_u128).and_then(|number| u64::try_from(number).ok());
+            number.ok_or(Error::Undecodable("a schedule of weights"))
+        };
+        let schedule: Value = self.constant("Contracts", "Schedule")?;
+        let database: Value = self.constant("System", "DbWeight")?;
+        Ok(Weights {
+            idle_call,
+            access: number(database.at("read"))?.saturating_add(number(database.at("write"))?),
+            instruction: number(schedule.at("instruction_weights").at("base"))?,
+            interpreter: match schedule.at("host_fn_weights") {
+                Some(_) => Interpreter::StackMachine,
+                None => Interpreter::RegisterMachine,
+            },
+        })
+    }
+
     pub fn account_key(&self, account: AccountId) -> Result<Vec<u8>> {
         let address = dynamic::storage::<([u8; 32],), ()>("System", "Account");
         self.codec
@@ -132,9 +174,10 @@ impl Runtime {
         let metadata = self.codec.metadata_ref();
         let entry =
             metadata.pallet_by_name("System").and_then(|system| system.storage()?.entry_by_name("Account"));
-        entry
-            .and_then(|entry| Account::decode_as_type(&mut bytes, entry.value_ty(), metadata.types()).ok())
-            .ok_or(Error::Undecodable("an account"))
+        let record = entry.and_then(|entry| {
+            scale_value::scale::decode_as_type(&mut bytes, entry.value_ty(), metadata.types()).ok()
+        });
+        record.as_ref().and_then(Account::of).ok_or(Error::Undecodable("an account"))
     }
 
     /// The name of the `DispatchError` at the front of `bytes`.
@@ -161,7 +204,7 @@ pub(super) fn unsupported(error: impl std::fmt::Display) -> Error {
 #[cfg(all(test, feature = "embedded"))]
 mod tests {
     use super::*;
-    use crate::runtime::Runtime as Embedded;
+    use crate::embedded::runtime::Runtime as Embedded;
     use frame_support::sp_runtime::{DispatchError, TokenError};
     use ink_sandbox::pallet_contracts::Error as PalletError;
     use scale::Encode;
@@ -185,6 +228,21 @@ mod tests {
             assert_eq!(Error::of_dispatch(&name, caller, Some(contract)), expected);
         }
         assert_eq!(runtime.error_name(&[200]), Err(Error::Undecodable("an error")));
+    }
+
+    #[test]
+    fn frozen_funds_are_not_spendable_in_either_layout_of_an_account() {
+        let spendable = |funds: &[(&str, u128)]| {
+            let funds =
+                Value::named_composite(funds.iter().map(|&(name, amount)| (name, Value::u128(amount))));
+            let record = Value::named_composite([("nonce", Value::u128(7)), ("data", funds)]);
+            Account::of(&record).unwrap().spendable(1)
+        };
+        assert_eq!(spendable(&[("free", 100), ("reserved", 0), ("frozen", 0)]), 99);
+        assert_eq!(spendable(&[("free", 100), ("reserved", 0), ("frozen", 90)]), 10);
+        assert_eq!(spendable(&[("free", 100), ("reserved", 30), ("frozen", 90)]), 40);
+        assert_eq!(spendable(&[("free", 100), ("reserved", 0), ("frozen", 500)]), 0);
+        assert_eq!(spendable(&[("free", 100), ("reserved", 30), ("misc_frozen", 90), ("fee_frozen", 5)]), 10);
     }
 
     #[test]

@@ -14,17 +14,23 @@ const SPARE_BLOCKS: u64 = 2;
 /// The rhythm of a chain.
 #[derive(Clone, Copy)]
 pub(super) struct Pace {
-    /// `None` on a development chain, which may seal a block for each transaction and none when idle.
+    /// `None` on a chain that seals a block for each transaction and none when idle.
     pub block_time: Option<Millis>,
+    /// A development chain can be of either kind.
+    pub development: bool,
     /// How many blocks' hashes the runtime remembers: no transaction outlives that.
     pub hashes_kept: u64,
 }
 
 impl Pace {
+    pub fn seals_on_demand(&self) -> bool {
+        self.block_time.is_none()
+    }
+
     /// The blocks for which a transaction is valid whose deadline is `left` after its birth block.
     pub fn era(&self, left: Option<Millis>) -> u64 {
         let longest = 1 << self.hashes_kept.clamp(SHORTEST_ERA, LONGEST_ERA).ilog2();
-        let blocks = match (self.block_time, left) {
+        let blocks = match (self.block_time.filter(|_| !self.development), left) {
             (None, _) => longest,
             (Some(_), None) => USUAL_ERA,
             (Some(block_time), Some(left)) => left.div_ceil(block_time).saturating_add(SPARE_BLOCKS),
@@ -46,9 +52,19 @@ impl Pace {
         share(left, 2, bounds)
     }
 
-    /// How overdue a finalized block must be for the node to count as stalled.
-    pub fn stall_after(&self) -> Duration {
-        Duration::from_millis(self.block_time.map_or(10_000, |block| block.saturating_mul(10).max(20_000)))
+    /// How overdue any new block must be for the node to count as lost.
+    pub fn lost_after(&self) -> Duration {
+        Duration::from_millis(self.block_time.unwrap_or(0).saturating_mul(10).max(20_000))
+    }
+
+    /// How overdue a finalized block must be for finality to count as late.
+    pub fn late_after(&self) -> Duration {
+        self.lost_after() / 4
+    }
+
+    /// How overdue a finalized block must be for finality to count as stalled.
+    pub fn stalled_after(&self) -> Duration {
+        self.lost_after() * 6
     }
 }
 
@@ -60,8 +76,8 @@ fn share(left: Option<Millis>, parts: u64, (least, most): (Millis, Millis)) -> D
 mod tests {
     use super::*;
 
-    const LIVE: Pace = Pace { block_time: Some(6000), hashes_kept: 2400 };
-    const INSTANT: Pace = Pace { block_time: None, hashes_kept: 2400 };
+    const LIVE: Pace = Pace { block_time: Some(6000), development: false, hashes_kept: 2400 };
+    const INSTANT: Pace = Pace { block_time: None, development: true, hashes_kept: 2400 };
     const DAY: Millis = 86_400_000;
 
     #[test]

@@ -18,7 +18,7 @@ use subxt::{
 #[derive(Clone, Copy, Default)]
 pub(super) struct Limits {
     pub weight: Weight,
-    /// `None` leaves it at what the account can spare.
+    /// `None` leaves it at what the account can spare, or at the chain's default if that is less.
     pub storage_deposit: Option<Balance>,
 }
 
@@ -46,6 +46,13 @@ pub(super) struct Mortality {
     pub blocks: u64,
 }
 
+impl Mortality {
+    /// The number of a block by which the transaction has landed, if it ever does.
+    pub fn death(&self) -> u32 {
+        self.birth.number.saturating_add(self.blocks.try_into().unwrap_or(u32::MAX))
+    }
+}
+
 /// Everything that is signed beside the action.
 #[derive(Clone, Copy)]
 pub(super) struct Envelope {
@@ -61,6 +68,13 @@ impl Action<'_> {
             Action::Call(call, _) => call.value,
             Action::Transfer { amount, .. } => *amount,
             Action::Instantiate { .. } | Action::Remark => 0,
+        }
+    }
+
+    pub fn deposit_limit(&self) -> Option<Balance> {
+        match self {
+            Action::Call(_, limits) | Action::Instantiate { limits, .. } => limits.storage_deposit,
+            Action::Transfer { .. } | Action::Remark => None,
         }
     }
 
@@ -134,7 +148,11 @@ impl Admission {
         const ALREADY_IMPORTED: i32 = 1013;
         const PRIORITY_TOO_LOW: i32 = 1014;
         const POOL_FULL: i32 = 1016;
-        let Err(Failure::Refused { code, message }) = answer else { return Admission::Pooled };
+        let (code, message) = match answer {
+            Err(Failure::Refused { code, message }) => (code, message),
+            Err(Failure::Throttled(message)) => return Admission::NotNow(message),
+            Ok(()) | Err(Failure::Unanswered(_)) => return Admission::Pooled,
+        };
         match code {
             ALREADY_IMPORTED => Admission::Pooled,
             PRIORITY_TOO_LOW => Admission::NonceTaken,
@@ -144,7 +162,7 @@ impl Admission {
             INVALID if message.contains("bad signature") || message.contains("ancient") => {
                 Admission::NotNow(message)
             }
-            // Negative codes are the RPC server's own, such as its rate limit.
+            // Negative codes are the RPC server's own.
             BANNED | POOL_FULL | ..0 => Admission::NotNow(message),
             _ => Admission::Invalid(message),
         }
