@@ -9,7 +9,7 @@ use rcsp_agent::{
     net::Https,
     Address, Client, Environment,
 };
-use rcsp_chain::{Chain, Contracts, Deployment, Node, Signer, Token};
+use rcsp_chain::{Chain, Contracts, Deployment, Signer, Token};
 use rcsp_protocol::{AccountId, Timestamp};
 use std::{
     ffi::{OsStr, OsString},
@@ -111,10 +111,14 @@ impl Session {
         format!("no {name} is set; give --{name}, set RCSP_{variable}, or put {name} = \"…\" in {home}/config.toml")
     }
 
-    pub async fn chain(&self) -> Result<Arc<dyn Chain>> {
+    pub fn nodes(&self) -> Result<Vec<String>> {
         let urls = self.settings()?.node;
         ensure!(!urls.is_empty(), self.missing("node"));
-        Ok(Arc::new(Node::connect(&urls).await?))
+        Ok(urls)
+    }
+
+    pub async fn chain(&self) -> Result<Arc<dyn Chain>> {
+        Ok(rcsp_chain::connect(&self.nodes()?).await?)
     }
 
     /// The chain, if a node is set. One that does not answer is a warning.

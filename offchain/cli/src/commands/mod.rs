@@ -5,6 +5,7 @@ mod client;
 mod close;
 mod demo;
 mod deploy;
+mod devnet;
 mod inspect;
 mod key;
 mod por;
@@ -43,6 +44,8 @@ pub struct Cli {
 pub enum Command {
     /// Run one whole deal with the real agents and contracts, and tell its story
     Demo(demo::Args),
+    /// Run a chain in memory, with the contracts and some servers, to try every command on
+    Devnet(devnet::Args),
     /// Store files, audit them and get them back
     #[command(subcommand)]
     Client(client::Command),
@@ -86,6 +89,7 @@ impl Command {
         match self {
             Command::Client(command) => command.is_daemon(),
             Command::Server(command) => matches!(command, server::Command::Run),
+            Command::Devnet(args) => args.is_daemon(),
             other => matches!(other, Command::Arbiter(_)),
         }
     }
@@ -95,6 +99,8 @@ impl Command {
             // The story says all that the agents would.
             Command::Demo(_) => LevelFilter::OFF,
             Command::Client(client::Command::Run(_)) => LevelFilter::INFO,
+            // What eight servers do would bury the variables to export.
+            Command::Devnet(_) => LevelFilter::WARN,
             other if other.is_daemon() => LevelFilter::INFO,
             _ => LevelFilter::WARN,
         }
@@ -107,6 +113,7 @@ impl Command {
             Command::Por(command) => return command.run(session).await,
             Command::Sap(command) => return command.run(session).await,
             Command::Demo(args) => args.run(session).await?,
+            Command::Devnet(args) => args.run(session).await?,
             Command::Arbiter(command) => command.run(session).await?,
             Command::Key(command) => command.run(session).await?,
             Command::Deploy(args) => args.run(session).await?,

@@ -1,0 +1,84 @@
+//! Starting a devnet: the chain, the contracts and the servers.
+
+use super::{
+    scratch::Scratch,
+    shops::{endowed, Plan},
+    Start,
+};
+use crate::{describe::count, session::Session};
+use anyhow::{bail, Result};
+use futures::future::{select_all, try_join_all};
+use rcsp_agent::{human, local::Home, Address};
+use rcsp_chain::{Contracts, Deployment, Devnet, DevnetHost};
+use serde_json::json;
+use std::sync::Arc;
+
+impl Start {
+    pub(super) async fn run(self, session: &Session) -> Result<()> {
+        let host = DevnetHost::bind(&self.listen).await?;
+        let node = host.url().to_owned();
+        // The chain outlives the servers, which would otherwise report its loss as they stop.
+        let mut serving = std::pin::pin!(host.serve());
+        tokio::select! {
+            never = &mut serving => match never {},
+            stopped = self.run_servers(session, &node) => stopped,
+        }
+    }
+
+    async fn run_servers(&self, session: &Session, node: &str) -> Result<()> {
+        let deployment = deploy(node).await?;
+        if self.servers == 0 {
+            self.announce(session, node, &deployment, &[])?;
+            return std::future::pending().await;
+        }
+        let scratch = Scratch::new()?;
+        let openings = (1..=self.servers).map(|number| {
+            let name = format!("server-{number}");
+            let home = Home::new(scratch.path().join(&name));
+            let plan =
+                Plan { node: node.into(), deployment: deployment.clone(), name, home, cycle: self.cycle };
+            scratch.spawn(plan.open())
+        });
+        let shops = try_join_all(openings).await?.into_iter().collect::<Result<Vec<_>>>()?;
+        let addresses: Vec<Address> = shops.iter().map(|shop| shop.server.address().clone()).collect();
+        let running: Vec<_> = shops.into_iter().map(|shop| scratch.spawn(shop.run())).collect();
+        self.announce(session, node, &deployment, &addresses)?;
+        let (stopped, ..) = select_all(running).await;
+        stopped??;
+        bail!("a server of the devnet has stopped")
+    }
+
+    fn announce(
+        &self,
+        session: &Session,
+        node: &str,
+        deployment: &Deployment,
+        servers: &[Address],
+    ) -> Result<()> {
+        let mut lines = vec![
+            "The devnet is up. It is for trying and testing: it lives in memory, and all its deals and stored files".into(),
+            "are gone when you stop it with Ctrl-C. //Alice to //Ferdie hold a million UNIT each.".into(),
+        ];
+        if !servers.is_empty() {
+            lines.push(format!(
+                "\n{}, with a cycle of {}:",
+                count(servers.len(), "server"),
+                human::duration(self.cycle)
+            ));
+            lines.extend(servers.iter().map(|address| format!("  {address}")));
+        }
+        lines.push("\nIn another terminal:".into());
+        lines.push(format!("  export RCSP_NODE={node}"));
+        lines.push(format!("  export RCSP_DEPLOYMENT={deployment}"));
+        lines.extend(servers.first().map(|address| format!("  export RCSP_SERVER={address}")));
+        let json = json!({ "node": node, "deployment": deployment, "servers": servers });
+        session.terminal.say(lines.join("\n"));
+        session.terminal.json(&json)
+    }
+}
+
+async fn deploy(node: &str) -> Result<Deployment> {
+    let devnet = Arc::new(Devnet::connect(node).await?);
+    let deployer = endowed(&devnet, "deployer").await?;
+    Ok(Contracts::deploy(devnet, &deployer, vec![0]).await?.deployment().clone())
+}
