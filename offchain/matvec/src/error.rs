@@ -91,7 +91,7 @@ pub enum CellProblem {
     /// The cell may be one number or several.
     #[error("{0} has a space inside; remove it, or put commas between the cells")]
     Spaced(Excerpt),
-    /// The number has an exponent.
+    /// The number has an exponent, and is not whole or has too few digits for its size.
     #[error("{0} is in scientific notation and may have been rounded; write out all its digits")]
     Scientific(Excerpt),
     /// The number does not fit 64 bits.

@@ -23,6 +23,8 @@ const VARIANTS: &[&str] = &[
     "12,0;-3,00;0,0\n5;1.234.567,00;-60\n",
     "12;-3;0\n5;1\u{202F}234\u{202F}567;-60\n",
     "12;-3;0\n5;1'234'567.000;-60\n",
+    "1.2E+01,-3E+00,0E+00\n5e0,1.234567E+06,-6E+01\n",
+    "1,20E+01;-300E-2;0,00E+00\n0,5E1;1,234567000000000000e+06;\u{2212}6,0E+01\n",
 ];
 
 fn sample() -> Matrix {
@@ -65,12 +67,18 @@ fn a_single_cell_row_or_column_is_a_matrix() {
 }
 
 #[test]
+fn scientific_notation_is_read_up_to_where_spreadsheets_round() {
+    let read = Matrix::from_csv(b"1E+00,1e+10,1.23456789012E+11,-9.223372036854775808e18");
+    assert_eq!(read, Matrix::new(1, 4, vec![1, 10_000_000_000, 123_456_789_012, i64::MIN]));
+}
+
+#[test]
 fn a_cell_that_is_not_plainly_an_integer_is_refused_in_its_place() {
     type Problem = fn(Excerpt) -> CellProblem;
     let cases: [(Problem, &[&str]); 6] = [
         (Fraction, &["1.5", "-0,25", ".5", "0.125", "1234.567", "1,234.5", "1/2", "3.0000000000000000001"]),
         (Ambiguous, &["1.234", "1,234", "-12.000", "999,000"]),
-        (Scientific, &["1E+15", "1.23457e18", "-2,5E-3"]),
+        (Scientific, &["1E+15", "1.23457e18", "-2,5E-3", "1.25E+01", "1.23457E+11", "1E+99999"]),
         (OutOfRange, &["9223372036854775808", "-9223372036854775809.0"]),
         (Spaced, &["1 234", "1 -2 3"]),
         (Text, &["abc", "NaN", "#DIV/0!", "-", ".", "--1", "+-1", "(5)", "5%", "$5", "1.2.3", "01.02.2024"]),

@@ -44,8 +44,12 @@ pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
 
 /// Makes the name `path` durable.
 pub(crate) fn sync_name(path: &Path) -> Result<()> {
-    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = folder_of(path);
     sync_folder(folder).doing("sync", folder)
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Asks the system to start reading these blocks of a plaintext file. Only a hint.

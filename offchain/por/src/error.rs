@@ -79,7 +79,7 @@ pub enum Error {
     /// Blocks are there, and not one authenticates.
     #[error("not one stored block opens with this key; check that the receipt belongs to this file")]
     WrongKey,
-    /// A segment could not be fetched. The partial file is kept.
+    /// A segment could not be fetched. The partial file is kept, unless it is empty.
     #[error("fetching segment {segment} failed: {cause}; restore again to resume")]
     Interrupted {
         /// The segment.
@@ -124,6 +124,12 @@ pub enum Error {
     /// The Reed-Solomon decoder refused a stripe. This is a bug.
     #[error("the erasure decoder failed: {0}; please report this")]
     Decoder(String),
+    /// The reader that was being stored failed.
+    #[error("cannot read the input: {0}")]
+    Reader(io::Error),
+    /// The writer that was being restored into failed. What it took is a correct beginning of the file.
+    #[error("cannot write the output: {0}")]
+    Writer(io::Error),
     /// A local file operation failed.
     #[error("cannot {action} {}: {cause}", path.display())]
     Io {

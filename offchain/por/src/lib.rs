@@ -38,6 +38,7 @@ mod prove;
 mod recover;
 mod restore;
 mod scrub;
+mod spool;
 mod store;
 mod stripes;
 mod tree;
@@ -51,12 +52,14 @@ pub use key::FileKey;
 pub use layout::{FileInfo, Layout, MAX_FILE_BYTES, SEGMENT_BYTES};
 pub use prepared::Prepared;
 pub use prove::{prove, Proof};
-pub use restore::{restore, Restored};
+pub use restore::{restore, restore_to, Restored};
 pub use scrub::{rehash, scrub, stored_root, DamagedSegment, Scrub};
+pub use spool::Spool;
 pub use store::{Object, Read, Source, Store};
 pub use tree::build_tree;
 pub use verify::verify;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub use {hash::root_of_blocks, tree::fuzz_tree_file};
 

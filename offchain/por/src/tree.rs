@@ -189,6 +189,7 @@ fn checksum(fields: &[u8]) -> Vec<u8> {
 
 /// Decodes any bytes as a tree file, in every way that this crate does. It panics only on a bug, and says whether
 /// the file is sound.
+#[cfg(any(test, feature = "internals"))]
 pub fn fuzz_tree_file(file: &[u8]) -> bool {
     let word =
         |at: usize| file.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |word| u32::from_le_bytes(*word));

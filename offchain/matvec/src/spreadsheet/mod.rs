@@ -17,8 +17,8 @@ impl Matrix {
     ///
     /// The text may be UTF-8, UTF-16 or UTF-32. Cells are separated by commas, semicolons, tabs or bars, or
     /// by what a first line `sep=` names. Blank rows, and blank columns on either side, are skipped.
-    /// A number is taken in any spelling that has one meaning (`+5`, `−5`, `12.0`, `"1,234,567"`);
-    /// `1.234`, `"1,234"` and `1E+15` are refused with their line and column.
+    /// A number is taken in any spelling that has one meaning (`+5`, `−5`, `12.0`, `1.2E+03`, `"1,234,567"`);
+    /// `1.234`, `"1,234"` and `1E+15`, which a spreadsheet may have rounded, are refused with their line and column.
     pub fn from_csv(bytes: &[u8]) -> Result<Self, Error> {
         read(bytes)
     }

@@ -11,6 +11,9 @@ const MARKS: [char; 2] = ['.', ','];
 /// Thousands separators. The plain space is missing because it may as well separate cells.
 const SEPARATORS: [char; 7] = ['.', ',', '\'', '\u{2019}', '\u{A0}', '\u{2009}', '\u{202F}'];
 
+/// From this many digits on, a spreadsheet by itself saves a number rounded, as in `1.23457E+11`.
+const ROUNDED_FROM_DIGITS: usize = 12;
+
 pub(super) fn parse(cell: &str) -> Result<i64, CellProblem> {
     if cell.is_empty() {
         return Err(CellProblem::Empty);
@@ -27,7 +30,7 @@ fn parse_formatted(cell: &str) -> Result<i64, Complaint> {
         (None, Some((digits, fraction))) if fraction.bytes().all(|digit| digit == b'0') => digits,
         (None, Some(_)) => return Err(CellProblem::Fraction),
         (Some(_), Some(_)) => return Err(CellProblem::Ambiguous),
-        (None, None) => return Err(diagnose(body)),
+        (None, None) => expand_exponent(body).ok_or_else(|| diagnose(body))?,
     };
     format!("{sign}{digits}").parse().or(Err(CellProblem::OutOfRange))
 }
@@ -64,6 +67,27 @@ fn split_decimal(text: &str) -> Option<(String, &str)> {
             Some((ungroup(whole)?, fraction))
         }
         _ => None,
+    }
+}
+
+/// Reads `text` in scientific notation, and returns its digits if it is whole and shows no sign of rounding.
+fn expand_exponent(text: &str) -> Option<String> {
+    let (mantissa, exponent) = text.split_once(['e', 'E'])?;
+    let (sign, magnitude) = split_sign(exponent);
+    let (whole, fraction) = mantissa.split_once(MARKS).unwrap_or((mantissa, ""));
+    let digits = format!("{whole}{fraction}");
+    if !is_digits(&digits) || !is_digits(magnitude) {
+        return None;
+    }
+    let digits = digits.trim_start_matches('0');
+    if digits.is_empty() {
+        return Some("0".into());
+    }
+    let exponent: i16 = format!("{sign}{magnitude}").parse().ok()?;
+    let point = digits.len().checked_add_signed(exponent.into())?.checked_sub(fraction.len())?;
+    match digits.split_at_checked(point) {
+        Some((whole, fraction)) => fraction.bytes().all(|digit| digit == b'0').then(|| whole.into()),
+        None => (point < ROUNDED_FROM_DIGITS).then(|| format!("{digits:0<point$}")),
     }
 }
 

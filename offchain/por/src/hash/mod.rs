@@ -65,6 +65,7 @@ pub(crate) fn climb<'a>(
 }
 
 /// The root over stored blocks, on one core. For benchmarks.
+#[cfg(feature = "internals")]
 pub fn root_of_blocks(blocks: &[u8]) -> Digest {
     root(&leaves(blocks, 0..))
 }

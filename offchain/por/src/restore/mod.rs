@@ -3,6 +3,9 @@
 mod losses;
 mod partial;
 mod repair;
+mod stream;
+
+pub use stream::restore_to;
 
 use crate::key::{tags, Keys, Tag};
 use crate::layout::{file_bytes, first_block, PLAIN_LEN, SEGMENT_BLOCKS};
@@ -30,7 +33,8 @@ pub struct Restored {
 /// It fetches only the segments with the file's data, and if a block of that is lost, all the parity. It
 /// works in `<out>.partial` and `<out>.partial.journal`. After [`Error::Interrupted`], a full disk or a crash,
 /// another call checks what they hold and fetches only the rest. [`Error::BeyondRepair`] and
-/// [`Error::WrongKey`] leave no files.
+/// [`Error::WrongKey`] leave no files, and neither does a failure before any block has arrived. If `out` is too
+/// long a name for those endings, the working files get a shortened one.
 pub fn restore(
     source: &dyn Source,
     key: &FileKey,
@@ -38,19 +42,33 @@ pub fn restore(
     out: &Path,
     progress: Progress,
 ) -> Result<Restored> {
-    let layout = Layout::for_file(info.len).ok().filter(|layout| layout.blocks() == info.blocks);
-    let layout = layout.ok_or(Error::InconsistentInfo { len: info.len, blocks: info.blocks })?;
+    let layout = layout_of(info)?;
     let keys = key.for_len(info.len);
     let partial = Partial::open(out)?;
     let download =
         Download { source, keys: &keys, info, layout, partial: &partial, progress, seen: Seen::default() };
     match download.run() {
         Ok(restored) => partial.finish(info.len, out).map(|()| restored),
-        Err(error @ (Error::BeyondRepair { .. } | Error::WrongKey)) => {
-            partial.discard();
+        Err(error) => {
+            let is_final = matches!(error, Error::BeyondRepair { .. } | Error::WrongKey);
+            if is_final || partial.is_empty() {
+                partial.discard();
+            }
             Err(error)
         }
-        Err(error) => Err(error),
+    }
+}
+
+fn layout_of(info: &FileInfo) -> Result<Layout> {
+    let layout = Layout::for_file(info.len).ok().filter(|layout| layout.blocks() == info.blocks);
+    layout.ok_or(Error::InconsistentInfo { len: info.len, blocks: info.blocks })
+}
+
+/// A segment's bytes. A lost one has none.
+fn open_segment(source: &dyn Source, segment: u32) -> Result<Box<dyn io::Read + '_>> {
+    match source.stream(segment) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(Box::new(io::empty())),
+        opened => opened.map_err(|cause| Error::Interrupted { segment, cause }),
     }
 }
 
@@ -130,10 +148,7 @@ impl Download<'_> {
 
     fn fetch(&self, segment: u32) -> Result<Lost> {
         let interrupted = |cause| Error::Interrupted { segment, cause };
-        let mut stream = match self.source.stream(segment) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Box::new(io::empty()),
-            opened => opened.map_err(interrupted)?,
-        };
+        let mut stream = open_segment(self.source, segment)?;
         let (start, blocks) = (first_block(segment), self.layout.blocks_in(segment));
         let (mut lost, mut good_tags) = (Lost::default(), Vec::with_capacity(blocks));
         let mut buffer = vec![0; CHUNK_BLOCKS * BLOCK_LEN];

@@ -7,15 +7,22 @@ use super::losses::{Lost, BITMAP_LEN};
 use crate::disk;
 use crate::error::{Context, Error, Result};
 use crate::layout::PLAIN_LEN;
+use rcsp_protocol::{Sha2, Sha256};
 use rustix::fs::OFlags;
 use std::fs::{self, File, Metadata, TryLockError};
 use std::io::{self, ErrorKind};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 /// What vouches for a segment's record and plaintext.
 pub(super) type Seal = [u8; 32];
 const RECORD_LEN: usize = BITMAP_LEN + size_of::<Seal>();
+
+const PARTIAL_ENDING: &str = ".partial";
+const JOURNAL_ENDING: &str = ".partial.journal";
+/// The longest name in most file systems, for one that does not tell its own.
+const USUAL_NAME_BYTES: usize = 255;
 
 pub(super) struct Partial {
     pub file: File,
@@ -29,11 +36,9 @@ impl Partial {
         if out.symlink_metadata().is_ok() {
             return Err(Error::OutputExists { path: out.into() });
         }
-        let [path, journal_path] = [".partial", ".partial.journal"].map(|suffix| {
-            let mut name = out.as_os_str().to_owned();
-            name.push(suffix);
-            PathBuf::from(name)
-        });
+        let stem = working_stem(out);
+        let path = with_ending(&stem, PARTIAL_ENDING);
+        let journal_path = with_ending(&stem, JOURNAL_ENDING);
         // The journal is made first and removed last, so a partial file without one is somebody else's.
         if path.symlink_metadata().is_ok() && journal_path.symlink_metadata().is_err() {
             return Err(Error::OutputExists { path });
@@ -44,6 +49,16 @@ impl Partial {
             return Err(Error::OutputBusy { path: out.into() });
         }
         Ok(Self { file: open_own(&path)?, path, journal, journal_path })
+    }
+
+    /// Working files with no name, for a restore that cannot be resumed.
+    pub fn nameless(scratch_dir: &Path) -> Result<Self> {
+        let create = || tempfile::tempfile_in(scratch_dir).doing("create a scratch file in", scratch_dir);
+        Ok(Self { file: create()?, path: scratch_dir.into(), journal: create()?, journal_path: scratch_dir.into() })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.file.metadata().is_ok_and(|file| file.len() == 0)
     }
 
     /// Fills `plain` with the blocks from `first` on, and with zeros past the end.
@@ -87,6 +102,30 @@ impl Partial {
         // The error that led here is the one to report.
         let _ = fs::remove_file(&self.path).and_then(|()| fs::remove_file(&self.journal_path));
     }
+}
+
+/// `out`; or if its name leaves no room for the endings, the name's beginning and a hash of the whole.
+fn working_stem(out: &Path) -> PathBuf {
+    let name = out.file_name().unwrap_or_default();
+    let limit = rustix::fs::statvfs(disk::folder_of(out)).map_or(USUAL_NAME_BYTES, |found| found.f_namemax as usize);
+    let room = limit.min(USUAL_NAME_BYTES).saturating_sub(JOURNAL_ENDING.len());
+    // A name that is itself too long must fail now, and not after the download.
+    if name.len() <= room || name.len() > limit {
+        return out.into();
+    }
+    let digest = Sha2::hash(&[name.as_bytes()]);
+    let mark = format!("-{:016x}", u64::from_be_bytes(std::array::from_fn(|at| digest[at])));
+    let mut stem = name.to_string_lossy().into_owned();
+    while stem.len() > room.saturating_sub(mark.len()) {
+        stem.pop();
+    }
+    out.with_file_name(stem + &mark)
+}
+
+fn with_ending(stem: &Path, ending: &str) -> PathBuf {
+    let mut name = stem.as_os_str().to_owned();
+    name.push(ending);
+    name.into()
 }
 
 fn record_offset(segment: u32) -> u64 {
