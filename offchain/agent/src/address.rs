@@ -2,9 +2,11 @@
 
 use crate::{human::printable, Error, Result};
 use rcsp_protocol::AccountId;
-use std::{fmt, net::Ipv6Addr, str::FromStr};
+use std::{fmt, net::Ipv6Addr, num::NonZeroU16, str::FromStr};
 
 const SCHEME: &str = "rcsp://";
+/// The longest name that DNS allows.
+const MAX_HOST_BYTES: usize = 253;
 
 /// Where a server or an arbiter listens, and the account that must vouch for what answers there.
 #[derive(Clone, PartialEq, Eq)]
@@ -17,16 +19,8 @@ impl Address {
     /// The address of `account` at `HOST:PORT`.
     pub fn new(account: AccountId, host_and_port: &str) -> Result<Address> {
         let host = host_and_port.trim().to_lowercase();
-        let is_name = |name: &str| {
-            (1..=253).contains(&name.len())
-                && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
-        };
-        let is_ipv6 = |name: &str| name.strip_prefix('[')?.strip_suffix(']')?.parse::<Ipv6Addr>().ok();
-        let is_port = |port: &str| !port.starts_with('+') && port.parse::<std::num::NonZeroU16>().is_ok();
         match host.rsplit_once(':') {
-            Some((name, port)) if is_port(port) && (is_name(name) || is_ipv6(name).is_some()) => {
-                Ok(Address { account, host })
-            }
+            Some((name, port)) if is_host(name) && is_port(port) => Ok(Address { account, host }),
             _ => Err(Error::Invalid(format!("\"{}\" is not HOST:PORT", printable(host_and_port)))),
         }
     }
@@ -40,6 +34,18 @@ impl Address {
     pub fn host(&self) -> &str {
         &self.host
     }
+}
+
+fn is_host(host: &str) -> bool {
+    if let Some(bracketed) = host.strip_prefix('[') {
+        return bracketed.strip_suffix(']').is_some_and(|address| address.parse::<Ipv6Addr>().is_ok());
+    }
+    let is_plain = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    is_plain && (1..=MAX_HOST_BYTES).contains(&host.len())
+}
+
+fn is_port(port: &str) -> bool {
+    !port.starts_with('+') && port.parse::<NonZeroU16>().is_ok()
 }
 
 impl fmt::Display for Address {

@@ -7,6 +7,10 @@ use std::time::{Duration, UNIX_EPOCH};
 /// The most characters of a peer's text that are shown.
 const MAX_FOREIGN_CHARS: usize = 400;
 
+/// These two bounds keep the sums inside the parser of durations from overflowing.
+const MAX_DURATION_BYTES: usize = 64;
+const MAX_NUMBER_DIGITS: usize = 12;
+
 /// Reads a duration such as `30d`, `1h 30m` or `500ms`.
 pub fn parse_duration(text: &str) -> Result<Millis> {
     let invalid = |why: &dyn std::fmt::Display| {
@@ -18,8 +22,9 @@ pub fn parse_duration(text: &str) -> Result<Millis> {
     if text.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M") {
         return Err(invalid(&"M could be months or minutes"));
     }
-    // Bounding each number keeps the parser's own sums from overflowing.
-    if text.len() > 64 || text.split(|c: char| c.is_alphabetic()).any(|number| number.trim().len() > 12) {
+    let has_long_number =
+        text.split(char::is_alphabetic).any(|number| number.trim().len() > MAX_NUMBER_DIGITS);
+    if text.len() > MAX_DURATION_BYTES || has_long_number {
         return Err(invalid(&"it is too long"));
     }
     let duration = humantime::parse_duration(&text.trim().to_lowercase());
@@ -30,21 +35,27 @@ pub fn parse_duration(text: &str) -> Result<Millis> {
 /// Reads a size such as `16MiB` or `2 TB`.
 pub fn parse_size(text: &str) -> Result<u64> {
     let size: std::result::Result<bytesize::ByteSize, _> = text.trim().parse();
-    size.map(|size| size.0).map_err(|_| {
+    size.map(|size| size.as_u64()).map_err(|_| {
         Error::Invalid(format!("\"{}\" is not a size; write it like 16MiB or 2TB", printable(text)))
     })
 }
 
 /// A duration, exactly, in a form that [`parse_duration`] reads.
 pub fn duration(millis: Millis) -> String {
+    const UNITS: [(Millis, &str); 5] =
+        [(86_400_000, "d"), (3_600_000, "h"), (60_000, "m"), (1000, "s"), (1, "ms")];
+    if millis == 0 {
+        return "0s".into();
+    }
     let mut rest = millis;
-    let parts =
-        [(86_400_000, "d"), (3_600_000, "h"), (60_000, "m"), (1000, "s"), (1, "ms")].map(|(len, unit)| {
-            let count = rest / len;
-            rest %= len;
-            (count > 0).then(|| format!("{count}{unit}"))
-        });
-    parts.into_iter().flatten().reduce(|all, part| format!("{all} {part}")).unwrap_or_else(|| "0s".into())
+    let mut parts = Vec::new();
+    for (length, unit) in UNITS {
+        if rest >= length {
+            parts.push(format!("{}{unit}", rest / length));
+        }
+        rest %= length;
+    }
+    parts.join(" ")
 }
 
 /// A chain's time, in UTC.

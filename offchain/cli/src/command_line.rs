@@ -1,6 +1,6 @@
 //! Reading the command line, and remembering what an advised command must repeat of it.
 
-use crate::{commands::Cli, terminal::Terminal};
+use crate::{commands::Cli, shell::END_OF_FLAGS, terminal::Terminal};
 use clap::{
     builder::{PathBufValueParser, TypedValueParser},
     parser::ValueSource,
@@ -32,7 +32,7 @@ fn try_parse() -> Result<Cli, clap::Error> {
 
 /// Wrong usage still prints its one JSON value, if that was asked for.
 fn exit_with(error: &clap::Error) -> ! {
-    let wants_json = std::env::args_os().take_while(|word| word != "--").any(|word| word == "--json");
+    let wants_json = std::env::args_os().take_while(|word| word != END_OF_FLAGS).any(|word| word == "--json");
     if wants_json && error.use_stderr() {
         let text = error.to_string();
         let reason = text.trim_start_matches("error:").split("\n\n").next().unwrap_or_default();
@@ -53,24 +53,35 @@ fn expanding_tildes(command: clap::Command) -> clap::Command {
     command.mut_args(expanding).mut_subcommands(expanding_tildes)
 }
 
-/// The words that repeat the settings which came from flags. Variables and the home's file need no repeating.
-fn given_as_flags(matches: &ArgMatches) -> Vec<OsString> {
-    let mut words = Vec::new();
+/// A setting that came from a flag. Variables and the home's file need no repeating.
+#[derive(Clone)]
+pub struct GivenFlag {
+    pub flag: OsString,
+    value: OsString,
+}
+
+impl GivenFlag {
+    pub fn words(&self) -> Vec<OsString> {
+        let words = vec![self.flag.clone(), self.value.clone()];
+        if self.value.as_bytes().starts_with(b"-") {
+            return vec![words.join(OsStr::new("="))];
+        }
+        words
+    }
+}
+
+fn given_as_flags(matches: &ArgMatches) -> Vec<GivenFlag> {
+    let mut given = Vec::new();
     for setting in REPEATED_SETTINGS {
         if matches.value_source(setting) != Some(ValueSource::CommandLine) {
             continue;
         }
-        let flag = OsString::from(format!("--{}", setting.replace('_', "-")));
         for value in matches.get_raw(setting).into_iter().flatten() {
-            let value = without_secret(setting, value);
-            if value.as_bytes().starts_with(b"-") {
-                words.push([flag.as_os_str(), value].join(OsStr::new("=")));
-            } else {
-                words.extend([flag.clone(), value.into()]);
-            }
+            let flag = format!("--{}", setting.replace('_', "-")).into();
+            given.push(GivenFlag { flag, value: without_secret(setting, value).into() });
         }
     }
-    words
+    given
 }
 
 /// Advice ends up in logs, so a value that may hold a secret is replaced by its name.
@@ -103,7 +114,8 @@ mod tests {
     fn repeated(flags: &str) -> String {
         let words = format!("rcsp key list {flags}");
         let matches = expanding_tildes(Cli::command()).try_get_matches_from(words.split(' ')).unwrap();
-        given_as_flags(&matches).join(OsStr::new(" ")).into_string().unwrap()
+        let words: Vec<OsString> = given_as_flags(&matches).iter().flat_map(GivenFlag::words).collect();
+        words.join(OsStr::new(" ")).into_string().unwrap()
     }
 
     #[test]

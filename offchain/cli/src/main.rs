@@ -23,7 +23,8 @@ use tokio::{
 
 /// Every step of every command can be dropped and repeated, so a signal needs no more than that.
 async fn run(command: Command, session: &Session) -> anyhow::Result<Exit> {
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     let is_daemon = command.is_daemon();
     tokio::select! {
         ended = command.run(session) => return ended,

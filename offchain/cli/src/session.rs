@@ -1,7 +1,7 @@
 //! Settings from flags, then `RCSP_*` variables, then the home's file; and the chain and key that they name.
 
-use crate::{exit::WrongUsage, shell, terminal::Terminal};
-use anyhow::{bail, ensure, Context, Result};
+use crate::{command_line::GivenFlag, exit::WrongUsage, shell, terminal::Terminal};
+use anyhow::{ensure, Context, Result};
 use clap::{ArgAction, Args};
 use rcsp_agent::{
     client::Policy,
@@ -17,8 +17,6 @@ use std::{
     sync::Arc,
     time::SystemTime,
 };
-
-pub const DEFAULT_KEY: &str = "default";
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]
@@ -57,20 +55,15 @@ pub struct Globals {
     /// Log more
     #[arg(short, long, global = true, action = ArgAction::Count)]
     pub verbose: u8,
-    /// The words that an advised command must repeat.
+    /// The settings that an advised command must repeat.
     #[arg(skip)]
-    pub given_as_flags: Vec<OsString>,
+    pub given_as_flags: Vec<GivenFlag>,
 }
 
 pub struct Session {
     pub globals: Globals,
     pub terminal: Terminal,
     pub home: Home,
-}
-
-enum Key {
-    Development(Signer),
-    Stored(KeyFile),
 }
 
 impl Session {
@@ -82,10 +75,13 @@ impl Session {
 
     /// The command `rcsp WORDS`, as it must be typed in the user's shell to act on this home, chain and key.
     pub fn command(&self, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> String {
-        let words: Vec<OsString> = words.into_iter().map(|word| word.as_ref().into()).collect();
-        let mut quoted = vec!["rcsp".to_owned()];
-        quoted.extend(words.iter().chain(&self.globals.given_as_flags).map(|word| shell::quote(word)));
-        quoted.join(" ")
+        let mut words: Vec<OsString> = words.into_iter().map(|word| word.as_ref().into()).collect();
+        let still_needed = self.globals.given_as_flags.iter().filter(|given| !words.contains(&given.flag));
+        let flags: Vec<OsString> = still_needed.flat_map(GivenFlag::words).collect();
+        let end = words.iter().position(|word| word == shell::END_OF_FLAGS).unwrap_or(words.len());
+        words.splice(end..end, flags);
+        let quoted: Vec<String> = words.iter().map(|word| shell::quote(word)).collect();
+        format!("rcsp {}", quoted.join(" "))
     }
 
     /// The server that the command names, or else the home's.
@@ -96,7 +92,8 @@ impl Session {
 
     /// Read when needed, so that a mistake in the file stops only the commands that use it.
     pub fn settings(&self) -> Result<Settings> {
-        let (mut settings, flags) = (Settings::load(&self.home)?, &self.globals);
+        let mut settings = Settings::load(&self.home)?;
+        let flags = &self.globals;
         if !flags.node.is_empty() {
             settings.node = flags.node.clone();
         }
@@ -107,8 +104,13 @@ impl Session {
     }
 
     fn missing(&self, name: &str) -> String {
-        let (variable, home) = (name.to_uppercase(), self.home.path().display());
-        format!("no {name} is set; give --{name}, set RCSP_{variable}, or put {name} = \"…\" in {home}/config.toml")
+        format!("no {name} is set; {}", self.how_to_set(name))
+    }
+
+    pub fn how_to_set(&self, name: &str) -> String {
+        let variable = name.to_uppercase();
+        let home = self.home.path().display();
+        format!("give --{name}, set RCSP_{variable}, or put {name} = \"…\" in {home}/config.toml")
     }
 
     pub fn nodes(&self) -> Result<Vec<String>> {
@@ -122,7 +124,7 @@ impl Session {
     }
 
     /// The chain, if a node is set. One that does not answer is a warning.
-    async fn chain_if_any(&self) -> Result<Option<Arc<dyn Chain>>> {
+    pub async fn chain_if_any(&self) -> Result<Option<Arc<dyn Chain>>> {
         if self.settings()?.node.is_empty() {
             return Ok(None);
         }
@@ -155,29 +157,17 @@ impl Session {
         rcsp_agent::retry::persistently(is_unavailable, || self.contracts()).await
     }
 
-    fn key(&self) -> Result<Key> {
-        let name = match (self.settings()?.key, &KeyFile::names(&self.home)?[..]) {
-            (Some(uri), _) if uri.starts_with("//") => return Ok(Key::Development(Signer::from_uri(&uri)?)),
-            (Some(name), _) => name,
-            (None, []) => bail!("{} has no key; make one with `rcsp key new`", self.home.path().display()),
-            (None, [only]) => only.clone(),
-            (None, names) if names.iter().any(|name| name == DEFAULT_KEY) => DEFAULT_KEY.into(),
-            (None, _) => bail!(self.missing("key")),
-        };
-        Ok(Key::Stored(KeyFile::named(&self.home, &name)?))
+    fn key(&self) -> Result<KeyFile> {
+        Ok(KeyFile::choose(&self.home, self.settings()?.key.as_deref())?)
     }
 
     /// The account, with no need of its password.
     pub fn account(&self) -> Result<AccountId> {
-        Ok(match self.key()? {
-            Key::Development(signer) => signer.account(),
-            Key::Stored(file) => file.account(),
-        })
+        Ok(self.key()?.account())
     }
 
     pub fn password_from_file(&self) -> Result<Option<String>> {
-        let text = self.settings()?.password_file.map(|path| files::read_text(&path)).transpose()?;
-        Ok(text.map(|text| text.lines().next().unwrap_or("").to_owned()))
+        Ok(self.settings()?.password_file.as_deref().map(files::read_password).transpose()?)
     }
 
     pub async fn password(&self, what: &str) -> Result<String> {
@@ -188,18 +178,10 @@ impl Session {
     }
 
     pub async fn signer(&self, chain: &dyn Chain) -> Result<Signer> {
-        let signer = match self.key()? {
-            Key::Development(signer) => signer,
-            Key::Stored(file) if file.is_protected() => {
-                file.unlock(&self.password("the key's password").await?)?
-            }
-            Key::Stored(file) => file.unlock("")?,
-        };
-        ensure!(
-            chain.properties().development || !signer.is_well_known(),
-            "anyone can derive a key such as //Alice, and this is no development chain; use `rcsp key new`"
-        );
-        Ok(signer)
+        let key = self.key()?;
+        let password =
+            if key.is_protected() { self.password("the key's password").await? } else { String::new() };
+        Ok(key.unlock_for(chain.properties(), &password)?)
     }
 
     /// The contracts, and the key that signs calls to them.

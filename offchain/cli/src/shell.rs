@@ -6,6 +6,9 @@ use std::{
     path::Path,
 };
 
+/// No word after this one is read as a flag.
+pub const END_OF_FLAGS: &str = "--";
+
 /// A path as an argument, in a form that cannot be taken for a flag or a home folder.
 pub fn path(path: &Path) -> OsString {
     match path.as_os_str().as_bytes() {

@@ -37,7 +37,11 @@ impl Write for Beside {
 
 impl Terminal {
     pub fn new(json: bool, verbose: u8, level: LevelFilter) -> Terminal {
-        let level = [level, LevelFilter::DEBUG, LevelFilter::TRACE][usize::from(verbose.min(2))];
+        let level = match verbose {
+            0 => level,
+            1 => LevelFilter::DEBUG,
+            _ => LevelFilter::TRACE,
+        };
         // The libraries' own logs can hold whole requests, secrets and all, so no flag turns them on.
         let filter = EnvFilter::new(format!("off,rcsp={level}"));
         let bars = MultiProgress::new();
@@ -57,10 +61,15 @@ impl Terminal {
 
     /// Prose for a person. A reader that has gone away is no failure of the command.
     pub fn say(&self, text: impl Display) {
-        let _ = match self.json {
-            true => writeln!(Beside(self.bars.clone()), "{text}"),
-            false => self.bars.suspend(|| writeln!(io::stdout(), "{text}")),
-        };
+        if self.json {
+            return self.say_aside(text);
+        }
+        let _ = self.bars.suspend(|| writeln!(io::stdout(), "{text}"));
+    }
+
+    /// Prose on standard error, for when standard output carries something else.
+    pub fn say_aside(&self, text: impl Display) {
+        let _ = writeln!(Beside(self.bars.clone()), "{text}");
     }
 
     /// The command's one JSON value, if that was asked for.
@@ -87,8 +96,7 @@ impl Terminal {
         // Paths and the node's own words are in there too.
         let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
         let message: String = message.chars().map(escape).collect();
-        let _ =
-            writeln!(Beside(self.bars.clone()), "{} {message}", style("error:").for_stderr().red().bold());
+        self.say_aside(format!("{} {message}", style("error:").for_stderr().red().bold()));
         self.json_error(&message);
     }
 

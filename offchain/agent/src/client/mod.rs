@@ -3,7 +3,6 @@
 mod audit;
 mod decide;
 mod dispute;
-#[doc(hidden)]
 pub mod folder;
 mod get;
 mod handover;
@@ -13,7 +12,7 @@ mod renew;
 mod status;
 mod store;
 
-pub use get::get;
+pub use get::{get, get_to};
 pub use quote::{Order, Policy, Quote};
 pub use record::Audit;
 pub use status::{receipt, status, DealStatus};

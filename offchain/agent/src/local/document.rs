@@ -1,7 +1,7 @@
-//! The one reader of versioned JSON and TOML documents. It forgives letter case and stray spaces, and names the
-//! nearest right word for a mistyped one.
+//! The one reader of versioned JSON and TOML documents. It forgives letter case, stray spaces and what pasting and
+//! mailing do, and names the right word for a mistyped one.
 
-use super::files;
+use super::{files, pasted};
 use crate::{human::printable, Error, Result};
 use serde::{de::DeserializeOwned, Serialize};
 use serde_json::Value;
@@ -12,6 +12,11 @@ use toml_parser::lexer::TokenKind;
 /// to a depth that overflows the stack.
 const MAX_DOTS: usize = 256;
 
+/// Longer than any field's name.
+const MAX_FIELD_CHARS: usize = 64;
+/// A name with more slips than one in this many letters is another word, and not a mistyped one.
+const LETTERS_PER_SLIP: usize = 3;
+
 /// A JSON file that says what it is.
 pub(crate) trait Document: Serialize + DeserializeOwned {
     /// The value of its `format` field.
@@ -20,21 +25,13 @@ pub(crate) trait Document: Serialize + DeserializeOwned {
     const VERSION: u64;
 
     fn parse(text: &str, name: &str) -> Result<Self> {
-        let not_one = |why: &str| Error::Invalid(format!("{name} is not an {} file: {why}", Self::FORMAT));
-        let mut value =
-            tidy(serde_json::from_str(text.trim()).map_err(|error| not_one(&error.to_string()))?, name)?;
-        let format = value.as_object_mut().and_then(|fields| fields.remove("format"));
-        if !format
-            .as_ref()
-            .and_then(Value::as_str)
-            .is_some_and(|format| format.eq_ignore_ascii_case(Self::FORMAT))
-        {
-            return Err(not_one("its \"format\" field does not say so"));
+        let as_written = from_json(text, name);
+        match as_written {
+            Err(Error::Invalid(_)) => {
+                pasted::json_object(text).map_or(as_written, |mended| from_json(&mended, name))
+            }
+            _ => as_written,
         }
-        if value.get("version").is_none() {
-            return Err(not_one("it has no version"));
-        }
-        from_value(value, name, Self::VERSION)
     }
 
     fn read(path: &Path) -> Result<Self> {
@@ -50,7 +47,7 @@ pub(crate) trait Document: Serialize + DeserializeOwned {
             fields: &'a T,
         }
         let labelled = Labelled { format: Self::FORMAT, version: Self::VERSION, fields: self };
-        Ok(serde_json::to_string_pretty(&labelled).map_err(Error::invalid)? + "\n")
+        Ok(serde_json::to_string_pretty(&labelled).map_err(Error::internal)? + "\n")
     }
 
     fn create(&self, path: &Path) -> Result<()> {
@@ -58,38 +55,62 @@ pub(crate) trait Document: Serialize + DeserializeOwned {
     }
 }
 
+fn from_json<T: Document>(text: &str, name: &str) -> Result<T> {
+    let not_one = |why: &str| Error::Invalid(format!("{name} is not an {} file: {why}", T::FORMAT));
+    let value = serde_json::from_str(text.trim()).map_err(|error| not_one(&error.to_string()))?;
+    let mut value = tidy(value, name)?;
+    if !has_format(&value, T::FORMAT) {
+        return Err(not_one("its \"format\" field does not say so"));
+    }
+    if value.get("version").is_none() {
+        return Err(not_one("it has no version"));
+    }
+    take_field(&mut value, "format");
+    from_value(value, name, T::VERSION)
+}
+
+pub(super) fn has_format(value: &Value, format: &str) -> bool {
+    value["format"].as_str().is_some_and(|found| found.eq_ignore_ascii_case(format))
+}
+
+fn take_field(value: &mut Value, field: &str) -> Option<Value> {
+    value.as_object_mut()?.remove(field)
+}
+
 /// Reads settings. Without a `version` they are of version 1.
 pub(crate) fn parse_toml<T: DeserializeOwned>(text: &str, name: &str, version: u64) -> Result<T> {
     // Text pasted from a web page or a word processor brings no-break spaces.
     let text: String = text.replace('\u{a0}', " ").split_inclusive('\n').map(lower_boolean).collect();
-    let dots = toml_parser::Source::new(&text).lex().filter(|token| token.kind() == TokenKind::Dot);
+    // A path may have a curly quote of its own, so those are straightened only if they are in the way.
+    let value = toml_value(&text, name).or_else(|_| toml_value(&pasted::plain(&text), name))?;
+    from_value(tidy(value, name)?, name, version)
+}
+
+fn toml_value(text: &str, name: &str) -> Result<Value> {
+    let dots = toml_parser::Source::new(text).lex().filter(|token| token.kind() == TokenKind::Dot);
     if dots.count() > MAX_DOTS {
         return Err(Error::Invalid(format!("{name} has too many dotted keys; is it the right file?")));
     }
-    let value = toml::from_str(&text).map_err(|error| {
+    toml::from_str(text).map_err(|error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
-        Error::Invalid(format!(
-            "{name}, line {}: {}",
-            before.matches('\n').count() + 1,
-            printable(error.message())
-        ))
-    })?;
-    from_value(tidy(value, name)?, name, version)
+        let line = before.matches('\n').count() + 1;
+        Error::Invalid(format!("{name}, line {line}: {}", printable(error.message())))
+    })
 }
 
 /// TOML knows `true` and `false` in lower case only.
 fn lower_boolean(line: &str) -> String {
-    let value =
-        line.split('#').next().and_then(|setting| setting.split_once('=')).map(|(_, value)| value.trim());
-    match value.is_some_and(|value| value.eq_ignore_ascii_case("true") || value.eq_ignore_ascii_case("false"))
-    {
-        true => line.to_ascii_lowercase(),
-        false => line.into(),
+    let setting = line.split('#').next().unwrap_or_default();
+    let value = setting.split_once('=').map_or("", |(_, value)| value.trim());
+    if value.eq_ignore_ascii_case("true") || value.eq_ignore_ascii_case("false") {
+        line.to_ascii_lowercase()
+    } else {
+        line.into()
     }
 }
 
 fn from_value<T: DeserializeOwned>(mut value: Value, name: &str, known: u64) -> Result<T> {
-    if let Some(version) = value.as_object_mut().and_then(|fields| fields.remove("version")) {
+    if let Some(version) = take_field(&mut value, "version") {
         match version.as_u64().or_else(|| version.as_str()?.parse().ok()) {
             Some(found) if found > known => {
                 return Err(Error::NewerFormat { what: name.into(), found, known })
@@ -99,7 +120,8 @@ fn from_value<T: DeserializeOwned>(mut value: Value, name: &str, known: u64) -> 
         }
     }
     serde_path_to_error::deserialize(value).map_err(|error| {
-        let (place, reason) = (error.path().to_string(), error.inner().to_string());
+        let place = error.path().to_string();
+        let reason = error.inner().to_string();
         let reason = suggestion(&reason, !place.contains('.')).unwrap_or_else(|| without_value(reason));
         let place = if place == "." { String::new() } else { format!(" at `{place}`") };
         Error::Invalid(format!("{name}{}", printable(&format!("{place}: {reason}"))))
@@ -116,13 +138,18 @@ fn without_value(reason: String) -> String {
     }
 }
 
-/// Turns serde's list of all the known fields into the nearest one.
+/// Turns serde's list of all the known fields into the nearest one, if that is near enough to have been meant.
 fn suggestion(reason: &str, at_top: bool) -> Option<String> {
-    let (typed, known) = reason.strip_prefix("unknown field `")?.rsplit_once("`, expected ")?;
-    let typed: String = typed.chars().take(64).collect();
-    let known = known.split('`').skip(1).step_by(2).chain(at_top.then_some("version"));
-    let nearest = known.min_by_key(|known| strsim::damerau_levenshtein(&typed, known))?;
-    Some(format!("there is no `{typed}`; did you mean `{nearest}`?"))
+    let (typed, listed) = reason.strip_prefix("unknown field `")?.rsplit_once("`, expected ")?;
+    let typed: String = typed.chars().take(MAX_FIELD_CHARS).collect();
+    let known: Vec<&str> = listed.split('`').skip(1).step_by(2).chain(at_top.then_some("version")).collect();
+    let slips = |known: &str| strsim::damerau_levenshtein(&typed, known);
+    let nearest = known.iter().min_by_key(|known| slips(known))?;
+    if slips(nearest) * LETTERS_PER_SLIP <= nearest.len().max(typed.len()) {
+        Some(format!("there is no `{typed}`; did you mean `{nearest}`?"))
+    } else {
+        Some(format!("there is no `{typed}`; the names here are {}", known.join(", ")))
+    }
 }
 
 /// Puts the fields' names in lower case, and takes stray spaces off them and off the values.
@@ -131,7 +158,7 @@ pub(super) fn tidy(value: Value, name: &str) -> Result<Value> {
         Value::Object(fields) => {
             let mut tidied = serde_json::Map::new();
             for (field, value) in fields {
-                let field = field.trim().to_lowercase().replace('-', "_");
+                let field = pasted::trim(&field).to_lowercase().replace('-', "_");
                 if tidied.insert(field.clone(), tidy(value, name)?).is_some() {
                     return Err(Error::Invalid(format!(
                         "{name} sets `{}` twice; keep one",
@@ -142,7 +169,7 @@ pub(super) fn tidy(value: Value, name: &str) -> Result<Value> {
             tidied.into()
         }
         Value::Array(items) => items.into_iter().map(|item| tidy(item, name)).collect::<Result<_>>()?,
-        Value::String(text) => text.trim().into(),
+        Value::String(text) => pasted::trim(&text).into(),
         other => other,
     })
 }

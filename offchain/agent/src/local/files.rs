@@ -2,8 +2,8 @@
 
 pub use super::tilde::{expand_tilde, resolve};
 
-use crate::{Error, Result};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, UTF_8};
+use super::pasted;
+use crate::{error::LocalError, human, Error, Result};
 use std::{
     fs::{self, File},
     io::{self, Read, Write},
@@ -16,35 +16,42 @@ const MAX_DOCUMENT_BYTES: u64 = 4 << 20;
 
 /// Reads a file of at most `limit` bytes.
 pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    read_from(File::open(path).map_err(Error::io(path))?, path, limit)
+}
+
+fn read_from(reader: impl Read, name: &Path, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
-        .map_err(Error::io(path))?;
+    reader.take(limit.saturating_add(1)).read_to_end(&mut bytes).map_err(Error::io(name))?;
     if bytes.len() as u64 > limit {
-        let limit = crate::human::size(limit);
+        let limit = human::size(limit);
         return Err(Error::Invalid(format!(
             "{} is larger than {limit}; is it the right file?",
-            path.display()
+            name.display()
         )));
     }
     Ok(bytes)
 }
 
-/// Reads text in UTF-8 or UTF-16, with or without a byte-order mark and with any line ends.
+/// Reads up to 4 MiB of text in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
 pub fn read_text(path: &Path) -> Result<String> {
-    decode_text(&read(path, MAX_DOCUMENT_BYTES)?).ok_or_else(|| {
-        Error::Invalid(format!("{} is not text in UTF-8 or UTF-16; save it as UTF-8", path.display()))
-    })
+    read_text_from(File::open(path).map_err(Error::io(path))?, path)
 }
 
-pub(crate) fn decode_text(bytes: &[u8]) -> Option<String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        _ => (UTF_8, 0),
-    });
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
-    Some(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+/// Reads text as [`read_text`] does. Errors call the reader `name`.
+pub fn read_text_from(reader: impl Read, name: impl AsRef<Path>) -> Result<String> {
+    let name = name.as_ref();
+    let bytes = read_from(reader, name, MAX_DOCUMENT_BYTES)?;
+    let not_text = || Error::Invalid(format!("{} is not text; save it as UTF-8", name.display()));
+    decode_text(&bytes).ok_or_else(not_text)
+}
+
+pub(crate) use pasted::decode as decode_text;
+
+/// Reads a password: the file's first line that is not blank.
+pub fn read_password(path: &Path) -> Result<String> {
+    let text = zeroize::Zeroizing::new(read_text(path)?);
+    let filled = text.lines().find(|line| !pasted::trim(line).is_empty());
+    Ok(filled.or(text.lines().next()).unwrap_or_default().to_owned())
 }
 
 /// Writes a new file that only its owner reads. It appears whole or not at all, and never replaces another.
@@ -67,8 +74,10 @@ pub fn create_private(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Refuses early what [`create_private`] would refuse after long work.
 pub fn ensure_creatable(path: &Path) -> Result<()> {
-    if path.symlink_metadata().is_ok() {
-        return Err(exists(path));
+    match path.symlink_metadata() {
+        Ok(_) => return Err(exists(path)),
+        Err(cause) if cause.kind() == io::ErrorKind::InvalidFilename => return Err(Error::io(path)(cause)),
+        Err(_) => {}
     }
     tempfile::tempfile_in(folder_of(path))
         .map(drop)
@@ -80,7 +89,7 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 fn exists(path: &Path) -> Error {
-    Error::Invalid(format!("{} exists and is left as it is; choose another name", path.display()))
+    LocalError::Exists { path: path.into() }.into()
 }
 
 pub(crate) fn create_private_folder(path: &Path) -> Result<()> {

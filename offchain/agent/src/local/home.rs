@@ -1,7 +1,7 @@
 //! The folder that holds one user's settings, keys and state.
 
-use super::{db, files};
-use crate::{Error, Result};
+use super::{db, files, pasted};
+use crate::{error::LocalError, human::printable, Error, Result};
 use rcsp_protocol::DealId;
 use std::{
     fs::{File, TryLockError},
@@ -38,40 +38,41 @@ impl Home {
 
     /// Makes this process the home's only daemon.
     pub fn lock(&self) -> Result<DaemonLock> {
-        self.lock_file(
-            "daemon.lock",
-            "another rcsp daemon runs in this home; stop it, or give this one its own --home",
-        )
+        let lock = self.try_lock("daemon.lock")?;
+        Ok(lock.ok_or_else(|| LocalError::DaemonRunning { home: self.0.clone() })?)
     }
 
     pub(crate) fn lock_file(&self, name: &str, if_held: &str) -> Result<DaemonLock> {
+        let lock = self.try_lock(name)?;
+        Ok(lock.ok_or_else(|| LocalError::Busy { home: self.0.clone(), reason: if_held.into() })?)
+    }
+
+    /// `None` if another process holds it.
+    fn try_lock(&self, name: &str) -> Result<Option<DaemonLock>> {
         let path = self.prepare(name)?;
         let file = File::options().create(true).append(true).open(&path).map_err(Error::io(&path))?;
         match file.try_lock() {
-            Ok(()) => Ok(DaemonLock { _file: file }),
-            Err(TryLockError::WouldBlock) => Err(Error::Invalid(format!("{}: {if_held}", self.0.display()))),
+            Ok(()) => Ok(Some(DaemonLock { _file: file })),
+            Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(cause)) => Err(Error::Io { path, cause }),
         }
     }
 
     /// The deal that `text` names: a whole id, or the first digits of one that this home knows.
-    #[doc(hidden)]
     pub fn find_deal(&self, text: &str) -> Result<DealId> {
-        if let Ok(id) = text.parse() {
+        // An id that is copied from the end of a sentence brings its punctuation along.
+        let digits = pasted::trim(text).trim_end_matches(['.', ',', ':', '\u{2026}']).to_lowercase();
+        if let Ok(id) = digits.parse() {
             return Ok(id);
         }
-        let digits = text.trim().to_lowercase();
         let digits = digits.trim_start_matches("0x");
-        let mut ids = db::all_ids(self)?;
-        ids.retain(|id| !digits.is_empty() && id.to_string().starts_with(digits));
-        let text = crate::human::printable(text);
-        match ids.first() {
-            Some(&id) if ids.len() == 1 => Ok(id),
-            Some(_) => Err(Error::Invalid(format!("{} deals begin with {text}; give more digits", ids.len()))),
-            None => Err(Error::Invalid(format!(
-                "{} knows no deal that begins with \"{text}\"; `status` lists its deals, and any other needs all 64 digits",
-                self.0.display()
-            ))),
+        let is_meant = |id: &DealId| !digits.is_empty() && id.to_string().starts_with(digits);
+        let deals: Vec<DealId> = db::all_ids(self)?.into_iter().filter(is_meant).collect();
+        let digits = printable(text);
+        match deals[..] {
+            [only] => Ok(only),
+            [] => Err(LocalError::NoDealBeginsWith { home: self.0.clone(), digits }.into()),
+            _ => Err(LocalError::AmbiguousDeal { digits, deals }.into()),
         }
     }
 }

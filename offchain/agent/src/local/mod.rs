@@ -3,10 +3,12 @@
 mod blobs;
 pub(crate) mod db;
 pub(crate) mod document;
-#[doc(hidden)]
 pub mod files;
 mod home;
+mod key_source;
 mod keys;
+mod pasted;
+mod phrase;
 mod receipt;
 pub(crate) mod secret;
 mod settings;
@@ -14,9 +16,8 @@ mod tilde;
 
 pub(crate) use blobs::Blob;
 pub use home::{DaemonLock, Home};
-#[doc(hidden)]
-pub use keys::{KeyFile, KeySource};
+pub use key_source::KeySource;
+pub use keys::KeyFile;
 pub use receipt::Receipt;
 pub(crate) use receipt::{Contents, Placement};
-#[doc(hidden)]
 pub use settings::Settings;

@@ -1,14 +1,20 @@
 //! The receipt: all that a client needs, beside its account key, to carry on from another machine.
 
-use super::{document::Document, secret::Secret};
-use crate::{Address, Error, Result};
+use super::{document::Document, files, secret::Secret};
+use crate::{error::LocalError, Address, Error, Result};
 use rcsp_chain::Deployment;
 use rcsp_por::{FileInfo, FileKey};
 use rcsp_protocol::{
     text, AccountId, AuditStatement, DealId, Digest, FileStatement, Opening, Sha2, Statement,
 };
 use serde::{Deserialize, Serialize};
-use std::path::Path;
+use std::{
+    io::{Read, Write},
+    path::Path,
+};
+
+/// What errors call a receipt that has no path.
+const STREAM: &str = "(stream)";
 
 /// A stored file's secret and description. Whoever has it can read the file.
 #[derive(Clone, Serialize, Deserialize)]
@@ -89,9 +95,7 @@ impl Receipt {
             self.service.make_ascii_lowercase();
         }
         if self.check != self.checksum() {
-            return Err(Error::Invalid(format!(
-                "the receipt {name} is damaged or was edited; use another copy"
-            )));
+            return Err(LocalError::DamagedReceipt { name: name.into() }.into());
         }
         Ok(self)
     }
@@ -104,6 +108,27 @@ impl Receipt {
     /// Writes it to a new file that only its owner reads.
     pub fn save(&self, path: &Path) -> Result<()> {
         self.create(path)
+    }
+
+    /// Reads a receipt from all that `reader` yields.
+    pub fn from_reader(reader: impl Read) -> Result<Receipt> {
+        Receipt::parse(&files::read_text_from(reader, STREAM)?, STREAM)?.checked(STREAM)
+    }
+
+    /// Writes it, secret and all, as [`save`](Self::save) would.
+    pub fn to_writer(&self, mut writer: impl Write) -> Result<()> {
+        let written = writer.write_all(self.to_json()?.as_bytes()).and_then(|()| writer.flush());
+        written.map_err(Error::io(Path::new(STREAM)))
+    }
+
+    /// Whether both open the same stored file, whatever they say of its name and its server's address.
+    pub fn is_of_same_file(&self, other: &Receipt) -> bool {
+        self.secret == other.secret && self.check == other.check
+    }
+
+    /// The account that pays for its deals, if it has any.
+    pub fn client(&self) -> Option<AccountId> {
+        self.deal.as_ref().map(|deal| deal.client)
     }
 
     /// The file's name when it was stored, made safe to print.
@@ -126,30 +151,27 @@ impl Receipt {
         let peers =
             self.deal.iter_mut().flat_map(|deal| std::iter::once(&mut deal.server).chain(&mut deal.arbiter));
         let mut same_account = peers.filter(|peer| peer.account() == moved.account());
-        let peer = same_account
-            .next()
-            .ok_or_else(|| Error::invalid(format!("the receipt does not name {}", moved.account())))?;
+        let peer = same_account.next().ok_or(LocalError::NotInReceipt { account: moved.account() })?;
         *peer = moved.clone();
         Ok(())
     }
 
     pub(crate) fn placement(&self) -> Result<&Placement> {
-        let local =
-            || Error::invalid("this receipt is of a local folder, not of a deal; use `rcsp por restore`");
-        self.deal.as_ref().ok_or_else(local)
+        Ok(self.deal.as_ref().ok_or(LocalError::ReceiptOfFolder)?)
     }
 
     pub(crate) fn file(&self) -> Result<(FileKey, FileInfo)> {
         let parsed =
             FileStatement::parse_metadata(&self.metadata).filter(|_| self.service == FileStatement::SERVICE);
-        let (root, blocks) = parsed.ok_or_else(|| Error::invalid("this receipt is not of a stored file"))?;
+        let (root, blocks) = parsed.ok_or(LocalError::ReceiptOfOtherService)?;
         Ok((FileKey::new(self.secret.service_seed()), FileInfo { len: self.bytes, root, blocks }))
     }
 
     /// The audit statement of the first deal (0) or of a renewal.
     pub(crate) fn audit_opening(&self, generation: u32) -> Opening {
         let secrets = self.secret.deal(generation);
-        let (service, metadata) = (self.service.clone().into_bytes(), self.metadata.clone());
+        let service = self.service.clone().into_bytes();
+        let metadata = self.metadata.clone();
         AuditStatement { key: secrets.sealing_key(), service, metadata }.to_opening(secrets.audit_blinding())
     }
 

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 const FILE: &str = "config.toml";
 const VERSION: u64 = 1;
 
-/// The settings that flags and `RCSP_*` variables override. Amounts and durations are as they were typed.
+/// The settings in a home's `config.toml`. Amounts and durations are as they were typed.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -1,6 +1,6 @@
 //! One deal's data, as a service reads them.
 
-use crate::{error::unavailable, sync::lock, Error, Result};
+use crate::{error::unavailable, sync::lock, Result};
 use rcsp_por::{Object, Read};
 use std::{collections::BTreeSet, io, sync::Mutex};
 
@@ -40,10 +40,11 @@ impl Data {
 
     /// All the segments, joined.
     pub fn read_all(&self) -> Result<Vec<u8>> {
-        (0..self.segments()).try_fold(Vec::new(), |mut all, number| {
+        let mut all = Vec::new();
+        for number in 0..self.segments {
             all.extend(self.segment(number)?);
-            Ok::<_, Error>(all)
-        })
+        }
+        Ok(all)
     }
 
     /// Whether an earlier deal uploaded them, so that they may have rotted since their indexes were made.

@@ -1,7 +1,7 @@
 //! The services that an agent knows, by name.
 
 use super::{Service, Storage};
-use crate::{human::printable, Error, Result};
+use crate::{error::LocalError, human::printable, Result};
 use std::sync::Arc;
 
 /// The services that an agent knows.
@@ -30,11 +30,9 @@ impl Services {
     }
 
     pub(crate) fn get(&self, name: &[u8]) -> Result<Arc<dyn Service>> {
-        let unknown = || {
-            let name = printable(&String::from_utf8_lossy(name));
-            Error::Invalid(format!("the service \"{name}\" is not known here"))
-        };
-        self.0.iter().find(|service| service.name().as_bytes() == name).cloned().ok_or_else(unknown)
+        let unknown = || LocalError::UnknownService { name: printable(&String::from_utf8_lossy(name)) };
+        let found = self.0.iter().find(|service| service.name().as_bytes() == name);
+        Ok(found.cloned().ok_or_else(unknown)?)
     }
 
     pub(crate) fn names(&self) -> Vec<String> {

@@ -65,7 +65,8 @@ impl Service for MatVec {
 
     fn size(&self, context: &Context) -> Option<Size> {
         let metadata = metadata(context).ok()?;
-        let (rows, columns) = (metadata.rows(), metadata.columns());
+        let rows = metadata.rows();
+        let columns = metadata.columns();
         let fits = columns * QUERY_ENTRY_LEN <= context.query_len()
             && rows * ANSWER_ENTRY_LEN <= context.response_len();
         let bytes = (rows * columns * size_of::<i64>()) as u64;
@@ -78,7 +79,8 @@ impl Service for MatVec {
     }
 
     fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
-        let (given, randomness) = (self.vectors.get((cycle.0 as usize).wrapping_sub(1)), Secret(randomness));
+        let given = (cycle.0 as usize).checked_sub(1).and_then(|index| self.vectors.get(index));
+        let randomness = Secret(randomness);
         let entry = |column: usize| match given {
             Some(vector) => vector.get(column).copied().unwrap_or(0),
             None => {
@@ -117,11 +119,11 @@ impl Service for MatVec {
     }
 
     fn identify(&self, context: &Context, key: &[u8], query: &[u8], response: &[u8]) -> Option<Party> {
-        match (metadata(context), Key::from_bytes(key)) {
-            (Ok(metadata), Some(opening)) if metadata.is_opened_by(&opening) => {
-                self.verify(context, key, query, response).is_err().then_some(Party::Server)
-            }
-            _ => Some(Party::Client),
+        let opens =
+            |metadata: Metadata| Key::from_bytes(key).is_some_and(|opening| metadata.is_opened_by(&opening));
+        if !metadata(context).is_ok_and(opens) {
+            return Some(Party::Client);
         }
+        self.verify(context, key, query, response).is_err().then_some(Party::Server)
     }
 }

@@ -11,9 +11,10 @@ pub use data::Data;
 pub use known::Services;
 #[cfg(feature = "matvec")]
 pub use matvec::MatVec;
+pub use rcsp_por::Spool;
 pub use storage::Storage;
 
-use crate::{Error, Result};
+use crate::{error::LocalError, Result};
 use rcsp_protocol::{Cycle, Party, PieceIndex, Shape};
 use std::{path::Path, sync::Arc};
 
@@ -90,7 +91,7 @@ pub trait Service: Send + Sync {
 /// What [`Service::setup`] works from.
 #[non_exhaustive]
 pub struct Input<'a> {
-    /// The user's file.
+    /// The user's file, or the path of a [`Spool`].
     pub path: &'a Path,
     /// From [`Service::generate_key`].
     pub key: [u8; 32],
@@ -136,14 +137,23 @@ impl Setup {
         Setup { metadata, verification_key, input_len, segments: Arc::new(segment) }
     }
 
+    /// The same setup, holding on to the spool that its segments are read from.
+    pub fn keeping(self, spool: Spool) -> Setup {
+        let segments = self.segments;
+        let segment = move |number| {
+            let _alive = &spool;
+            segments(number)
+        };
+        Setup { segments: Arc::new(segment), ..self }
+    }
+
     /// Refuses, before anything is paid, what could not be sent or read back.
     pub(crate) fn checked(self) -> Result<Setup> {
         for (what, bytes) in [("metadata", &self.metadata), ("a verification key", &self.verification_key)] {
             if bytes.len() > MAX_SETUP_BYTES {
-                return Err(Error::Invalid(format!(
-                    "the service made {what} of {} bytes, and {MAX_SETUP_BYTES} are the most; use a smaller input",
-                    bytes.len()
-                )));
+                return Err(
+                    LocalError::ServiceOverran { what, bytes: bytes.len(), limit: MAX_SETUP_BYTES }.into()
+                );
             }
         }
         Ok(self)

@@ -1,7 +1,7 @@
 //! A deal's service inside the bubble: sealing, padding and dummy responses, the same for every service.
 
 use super::{Context, Rejected, Service, Services, Size};
-use crate::{Error, Result};
+use crate::{error::LocalError, Result};
 use rcsp_chain::DealView;
 use rcsp_protocol::{
     merkle::Tree,
@@ -17,6 +17,7 @@ pub(crate) fn binding(client: AccountId, server: AccountId, key: &SealingKey) ->
     Sha2::hash(&[b"rcsp/1/binding", &client.0, &server.0, &key.0])
 }
 
+/// A deal's service, with the key that seals its queries and responses.
 #[derive(Clone)]
 pub(crate) struct Sealed {
     pub service: Arc<dyn Service>,
@@ -55,23 +56,22 @@ impl Response {
 
 impl Sealed {
     pub fn new(services: &Services, terms: &Terms, audit: &Opening) -> Result<Sealed> {
-        let AuditStatement { key, service, metadata } = AuditStatement::from_opening(audit)
-            .ok_or_else(|| Error::invalid("the audit statement is ill-formed"))?;
+        let AuditStatement { key, service, metadata } =
+            AuditStatement::from_opening(audit).ok_or(LocalError::IllFormedStatement)?;
         let context =
             Context { metadata, binding: binding(terms.client, terms.server, &key), shape: terms.shape };
         Ok(Sealed { service: services.get(&service)?, context, key })
     }
 
     pub fn size(&self) -> Result<Size> {
-        let misfit =
-            || Error::invalid("the input is ill-formed, or too large for the queries and responses on offer");
-        self.service.size(&self.context).ok_or_else(misfit)
+        Ok(self.service.size(&self.context).ok_or(LocalError::InputDoesNotFit)?)
     }
 
     pub fn query(&self, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
         let query = self.service.query(&self.context, cycle, randomness)?;
         let sealed = self.key.seal(Purpose::Query(cycle), &query, self.context.shape.query_len as usize);
-        sealed.ok_or_else(|| Error::invalid("the service's query is longer than the terms allow"))
+        let limit = self.context.query_len();
+        Ok(sealed.ok_or(LocalError::ServiceOverran { what: "a query", bytes: query.len(), limit })?)
     }
 
     /// The query of `cycle`, if there is one and it is valid.
@@ -86,37 +86,33 @@ impl Sealed {
     }
 
     pub fn standing(&self, view: &DealView, cycle: Cycle) -> Standing<Vec<u8>> {
-        let (query, root) =
-            (view.query(cycle).map(|slot| slot.query), view.response(cycle).map(|slot| slot.root));
+        let query = view.query(cycle).map(|slot| slot.query);
+        let root = view.response(cycle).map(|slot| slot.root);
         Standing::of(query.as_deref(), root, |sealed| self.unseal_query(cycle, sealed))
     }
 
     /// Pads a response and seals it, piece by piece. An empty one makes the dummy.
     pub fn seal_response(&self, cycle: Cycle, plain: &[u8]) -> Result<Vec<u8>> {
-        let (shape, mut parts) = (self.context.shape, plain.chunks(self.context.piece_len()));
+        let shape = self.context.shape;
+        let limit = self.context.response_len();
+        if plain.len() > limit {
+            return Err(LocalError::ServiceOverran { what: "a response", bytes: plain.len(), limit }.into());
+        }
+        let mut parts = plain.chunks(self.context.piece_len());
         let mut sealed = Vec::with_capacity(shape.response_len() as usize);
         for index in (0..shape.pieces).map(PieceIndex) {
             let part = parts.next().unwrap_or(&[]);
-            sealed.extend(
-                self.key
-                    .seal(Purpose::Piece(cycle, index), part, shape.piece_len as usize)
-                    .unwrap_or_default(),
-            );
+            let piece = self.key.seal(Purpose::Piece(cycle, index), part, shape.piece_len as usize);
+            sealed.extend(piece.unwrap_or_default());
         }
-        match parts.next() {
-            None => Ok(sealed),
-            Some(_) => Err(Error::invalid("the service's response is longer than the terms allow")),
-        }
+        Ok(sealed)
     }
 
     fn unseal_response(&self, cycle: Cycle, response: &Response) -> Result<Vec<u8>, Rejected> {
         let mut plain = Vec::with_capacity(self.context.response_len());
         for (piece, index) in response.bytes.chunks(response.piece_len).zip((0..).map(PieceIndex)) {
-            plain.extend(
-                self.key
-                    .unseal(Purpose::Piece(cycle, index), piece)
-                    .ok_or_else(|| Rejected { pieces: vec![index] })?,
-            );
+            let part = self.key.unseal(Purpose::Piece(cycle, index), piece);
+            plain.extend(part.ok_or_else(|| Rejected { pieces: vec![index] })?);
         }
         Ok(plain)
     }

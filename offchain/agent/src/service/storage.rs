@@ -77,8 +77,8 @@ impl Service for Storage {
     }
 
     fn prove(&self, context: &Context, data: &Data, query: &[u8]) -> Result<Vec<u8>> {
-        let ((root, layout), seed) =
-            (Storage::file(context)?, Seed::try_from(query).map_err(Error::invalid)?);
+        let (root, layout) = Storage::file(context)?;
+        let seed = Seed::try_from(query).map_err(Error::invalid)?;
         let proof = rcsp_por::prove(data, layout, &root, &seed, context.shape.pieces)?;
         data.report_damage(&proof.damaged);
         Ok(proof.pieces)
@@ -91,9 +91,8 @@ impl Service for Storage {
         query: &[u8],
         response: &[u8],
     ) -> Result<Vec<u8>, Rejected> {
-        let (Ok((root, layout)), Ok(seed)) = (Storage::file(context), Seed::try_from(query)) else {
-            return Err(Rejected::default());
-        };
+        let (root, layout) = Storage::file(context).map_err(|_| Rejected::default())?;
+        let seed = Seed::try_from(query).map_err(|_| Rejected::default())?;
         match rcsp_por::verify(&root, layout.blocks(), &seed, response) {
             pieces if pieces.is_empty() => Ok(Vec::new()),
             pieces => Err(Rejected { pieces }),

@@ -98,9 +98,15 @@ async fn write_the_fixtures() {
     write("folder-receipt.json", format!("{receipt:#}\n"));
     write("export.json", format!("{:#}\n", export_of_alice()));
     let home = Home::new(folder.join("client"));
-    KeyFile::add(&home, "plain", &KeySource::new("//Alice"), None).unwrap();
-    KeyFile::add(&home, "boxed", &KeySource::new("//Alice"), Some(PASSWORD)).unwrap();
-    KeyFile::add(&home, "exported", &KeySource::new(&export_of_alice().to_string()), Some(PASSWORD)).unwrap();
+    KeyFile::add(&home, "plain", &KeySource::parse("//Alice").unwrap(), None).unwrap();
+    KeyFile::add(&home, "boxed", &KeySource::parse("//Alice").unwrap(), Some(PASSWORD)).unwrap();
+    KeyFile::add(
+        &home,
+        "exported",
+        &KeySource::parse(&export_of_alice().to_string()).unwrap(),
+        Some(PASSWORD),
+    )
+    .unwrap();
     let settings = format!(
         "version = 1\nnode = [\"ws://127.0.0.1:9944\", \"ws://127.0.0.1:9945\"]\ndeployment = \"{ALICE}:0x01\"\n\
          key = \"plain\"\npassword_file = \"password\"\nmin_challenges = 8\nmin_window = \"90s\"\nmax_window = \"2d\"\n\

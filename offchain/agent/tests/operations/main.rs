@@ -3,9 +3,11 @@
 mod admission;
 mod bucket;
 mod disk;
+mod fetching;
 mod fixtures;
 mod formats;
 mod https;
+mod keys;
 mod limits;
 mod many;
 mod raw;

@@ -5,6 +5,8 @@ mod deal;
 mod local;
 mod server;
 
+pub use local::{key_command, unused_key_name};
+
 use crate::session::Session;
 use rcsp_agent::Error;
 

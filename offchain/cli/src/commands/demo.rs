@@ -12,10 +12,13 @@ use clap::{
     ValueEnum,
 };
 use console::style;
-use rcsp_agent::{client::Audit, human::size};
+use rcsp_agent::{
+    client::{Audit, Quote},
+    human::{printable, size},
+};
 use rcsp_chain::{Chain, Token};
 use rcsp_demo::{Cheat, Event, Kind, Plan, Report, Transaction};
-use rcsp_protocol::board::Dispute;
+use rcsp_protocol::{board::Dispute, Cycle};
 use std::{path::PathBuf, sync::Arc};
 
 const EXAMPLES: &str = "\
@@ -62,14 +65,12 @@ enum ServiceArg {
 }
 
 fn cheats() -> impl TypedValueParser<Value = Cheat> {
-    PossibleValuesParser::new(Cheat::ALL.map(|(_, name, help)| PossibleValue::new(name).help(help))).map(
-        |typed| {
-            Cheat::ALL
-                .into_iter()
-                .find(|(_, name, _)| *name == typed)
-                .map_or(Cheat::None, |(cheat, ..)| cheat)
-        },
-    )
+    let names = Cheat::ALL.map(|(_, name, help)| PossibleValue::new(name).help(help));
+    let named = |typed: String| {
+        let found = Cheat::ALL.into_iter().find(|(_, name, _)| *name == typed);
+        found.map_or(Cheat::None, |(cheat, ..)| cheat)
+    };
+    PossibleValuesParser::new(names).map(named)
 }
 
 #[cfg(feature = "embedded")]
@@ -96,7 +97,8 @@ impl Args {
         };
         plan.check().map_err(WrongUsage)?;
         let chain = if plan.real_time { session.chain().await? } else { embedded()? };
-        let (token, terminal) = (chain.properties().token.clone(), &session.terminal);
+        let token = chain.properties().token.clone();
+        let terminal = &session.terminal;
         let report = rcsp_demo::run(chain, &plan, &|event| terminal.say(tell(event, &plan, &token))).await?;
         terminal.say(ending(&report, &token));
         terminal.json(&report)
@@ -113,11 +115,14 @@ fn columns(
 
 /// Each run of like calls, with the bytes of its input.
 fn calls(sent: &[Transaction]) -> String {
-    let runs = sent.chunk_by(|a, b| (a.from, a.call) == (b.from, b.call)).map(|run| {
+    if sent.is_empty() {
+        return "nothing".into();
+    }
+    let runs = sent.chunk_by(|a, b| a.from == b.from && a.call == b.call).map(|run| {
         let times = if run.len() > 1 { format!(" × {}", run.len()) } else { String::new() };
         format!("{}{times} ({} B)", run[0].call, run.iter().map(|sent| sent.input_bytes).sum::<usize>())
     });
-    Some(describe::list(runs)).filter(|text| !text.is_empty()).unwrap_or_else(|| "nothing".into())
+    describe::list(runs)
 }
 
 fn finding(audit: Option<Audit>, kind: Kind) -> console::StyledObject<String> {
@@ -140,37 +145,11 @@ fn finding(audit: Option<Audit>, kind: Kind) -> console::StyledObject<String> {
 }
 
 fn tell(event: Event<'_>, plan: &Plan, token: &Token) -> String {
-    let amount = |amount| token.format(amount);
     match event {
-        Event::Quoted { name, bytes, stored_bytes, quote } => {
-            let (rates, maxima) = (quote.rates, quote.terms.maxima);
-            let rows = [
-                (
-                    "secret",
-                    format!(
-                        "price {}, penalty {}, {} stored",
-                        amount(rates.price),
-                        amount(rates.penalty),
-                        size(stored_bytes)
-                    ),
-                ),
-                (
-                    "public",
-                    format!(
-                        "price at most {}, penalty at most {}, {}",
-                        amount(maxima.price),
-                        amount(maxima.penalty),
-                        count(plan.cycles, "cycle")
-                    ),
-                ),
-                (
-                    "deposits",
-                    format!("client {}, server {}", amount(quote.deposit), amount(quote.server_deposit)),
-                ),
-                ("judge", describe::judge(&quote.terms)),
-            ];
-            table(format!("A deal over {name} ({})", size(bytes)), rows)
-        }
+        Event::Quoted { name, bytes, stored_bytes, quote } => table(
+            format!("A deal over {} ({})", printable(&name), size(bytes)),
+            terms(quote, stored_bytes, token),
+        ),
         Event::Decided { declined: Some(why) } => format!("\nThe server declines: {why}."),
         Event::Decided { declined: None } => {
             let heading = style(columns("cycle", "client and server know", "the public sees")).bold();
@@ -181,25 +160,7 @@ fn tell(event: Event<'_>, plan: &Plan, token: &Token) -> String {
             let root = root.map(|root| format!(", root {}…", hex::encode(&root[..3]))).unwrap_or_default();
             columns(cycle, finding(audit, plan.kind), format!("{}{root}", calls(public)))
         }
-        Event::Judged { verdicts, public } => {
-            let labels: Vec<String> = verdicts.iter().map(|(cycle, _)| format!("cycle {cycle}")).collect();
-            let verdicts = labels
-                .iter()
-                .zip(&verdicts)
-                .map(|(label, (_, dispute))| (label.as_str(), verdict(*dispute).to_owned()));
-            let private = if plan.arbiter {
-                "went to the arbiter; the audit statement stays off the chain"
-            } else {
-                ""
-            };
-            format!(
-                "\n{}",
-                table(
-                    "The bubble ends",
-                    verdicts.chain([("any complaints", private.into()), ("the public sees", calls(public))])
-                )
-            )
-        }
+        Event::Judged { verdicts, public } => format!("\n{}", judgement(&verdicts, public, plan)),
         Event::Restored { repaired_blocks, matches } => {
             let same = if matches {
                 style("the same SHA-256 as the original").green()
@@ -209,6 +170,41 @@ fn tell(event: Event<'_>, plan: &Plan, token: &Token) -> String {
             format!("\nThe client gets its file back, repairing {}: {same}.", count(repaired_blocks, "block"))
         }
     }
+}
+
+fn terms(quote: &Quote, stored_bytes: u64, token: &Token) -> [(&'static str, String); 4] {
+    let amount = |amount| token.format(amount);
+    let rates = quote.rates;
+    let maxima = quote.terms.maxima;
+    let cycles = count(quote.terms.cycles, "cycle");
+    let secret = format!(
+        "price {}, penalty {}, {} stored",
+        amount(rates.price),
+        amount(rates.penalty),
+        size(stored_bytes)
+    );
+    let public = format!(
+        "price at most {}, penalty at most {}, {cycles}",
+        amount(maxima.price),
+        amount(maxima.penalty)
+    );
+    let deposits = format!("client {}, server {}", amount(quote.deposit), amount(quote.server_deposit));
+    [("secret", secret), ("public", public), ("deposits", deposits), ("judge", describe::judge(&quote.terms))]
+}
+
+fn judgement(verdicts: &[(Cycle, Dispute)], public: &[Transaction], plan: &Plan) -> String {
+    let mut rows: Vec<(String, String)> = verdicts
+        .iter()
+        .map(|(cycle, dispute)| (format!("cycle {cycle}"), verdict(*dispute).into()))
+        .collect();
+    if plan.arbiter {
+        rows.push((
+            "any complaints".into(),
+            "went to the arbiter; the audit statement stays off the chain".into(),
+        ));
+    }
+    rows.push(("the public sees".into(), calls(public)));
+    table("The bubble ends", rows.iter().map(|(label, text)| (label.as_str(), text.clone())))
 }
 
 fn verdict(dispute: Dispute) -> &'static str {
@@ -228,7 +224,8 @@ fn ending(report: &Report, token: &Token) -> String {
         let sign = if paid < deposit { '-' } else { '+' };
         format!("gets {} ({sign}{})", token.format(paid), token.format(paid.abs_diff(deposit)))
     };
-    let (payouts, fees) = (&report.payouts, report.transactions.iter().map(|sent| sent.fee).sum::<u128>());
+    let payouts = &report.payouts;
+    let fees: u128 = report.transactions.iter().map(|sent| sent.fee).sum();
     let rows = [
         ("faults", describe::faults(&report.faults)),
         ("client", outcome(payouts.client, report.deposits.client.0)),

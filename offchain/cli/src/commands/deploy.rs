@@ -5,6 +5,8 @@ use anyhow::Result;
 use rcsp_chain::Contracts;
 use serde_json::json;
 
+const MAX_SALT_BYTES: usize = 64;
+
 #[derive(clap::Args)]
 #[command(after_help = "\
 One deployment serves any number of deals, and has no owner. Run again, it only checks that the contracts are there.
@@ -19,7 +21,7 @@ pub struct Args {
 
 fn salt(text: &str) -> Result<Box<[u8]>, &'static str> {
     rcsp_protocol::text::parse_hex(text)
-        .filter(|salt| salt.len() <= 64)
+        .filter(|salt| salt.len() <= MAX_SALT_BYTES)
         .map(Into::into)
         .ok_or("expected up to 64 bytes in hexadecimal")
 }
@@ -29,8 +31,9 @@ impl Args {
         let chain = session.chain().await?;
         let signer = session.signer(&*chain).await?;
         let contracts = Contracts::deploy(chain, &signer, self.salt.into()).await?;
-        let (deployment, sap, rcporp) =
-            (contracts.deployment(), contracts.sap_address(), contracts.address());
+        let deployment = contracts.deployment();
+        let sap = contracts.sap_address();
+        let rcporp = contracts.address();
         let prose = table("Deployed", [("SAP", sap.to_string()), ("escrow", rcporp.to_string())]);
         session.terminal.result(
             &json!({ "deployment": deployment, "sap": sap, "rcporp": rcporp }),

@@ -31,17 +31,48 @@ fn a_password_keeps_the_secret_off_the_disk() {
 }
 
 #[test]
-fn a_mistyped_secret_is_not_repeated() {
+fn a_mistyped_word_is_pointed_out_and_no_word_is_repeated() {
     let desk = Desk::new();
-    desk.write("phrase", "bottom drive obey lake curtain smoke basket hold race lonely fit wolk");
-    let ran = desk.run("key import --from phrase");
-    assert!(
-        ran.status == 1 && ran.stderr.contains("not a secret key") && !ran.stderr.contains("wolk"),
-        "{ran:?}"
-    );
+    let phrase = "bottom drive obey lake curtain smoke basket hold race lonely fit wolk";
+    desk.write("phrase", phrase);
+    let ran = desk.run("key import --from phrase --json -vv");
+    assert!(ran.status == 1 && ran.stderr.contains("not a secret key: word 12 "), "{ran:?}");
+    let said = ran.stdout + &ran.stderr;
+    assert!(phrase.split(' ').chain(["walk"]).all(|word| !said.contains(word)), "{said}");
     desk.fails("key import", 1, "not a secret key");
     desk.write("export.json", "// my key\n{}");
     desk.fails("key import --from export.json", 1, "not a secret key");
+}
+
+#[test]
+fn what_is_no_secret_becomes_no_account_and_a_public_secret_is_warned_of() {
+    let desk = Desk::new();
+    desk.write("file", "content");
+    desk.json("por encode file --out store --receipt receipt");
+    desk.fails("key import --from receipt", 1, "another kind of file");
+    desk.write("path", "/mnt/usb/keys/default.json\n");
+    desk.fails("key import --from path", 1, "looks like a path");
+    assert!(!desk.path("home").exists());
+
+    for (name, secret) in [("alice", "//Alice".to_owned()), ("example", "abandon ".repeat(11) + "about")] {
+        desk.write("secret", secret);
+        let ran = desk.run(&format!("key import {name} --from secret"));
+        assert!(ran.status == 0 && ran.stderr.contains("anyone can derive"), "{ran:?}");
+    }
+    assert_eq!(desk.run("key new").stderr, "");
+}
+
+#[test]
+fn a_backed_up_key_file_is_imported_with_or_without_a_password() {
+    let desk = Desk::new();
+    desk.write("password", "correct horse\n");
+    desk.write("mailed", "\u{feff}\r\n correct horse \r\n");
+    let open = desk.json("key new open --home old");
+    assert_eq!(desk.json("key import open --from old/keys/open.json"), open);
+    let locked = desk.json("key new locked --home old --password-file password");
+    desk.fails("key import locked --from old/keys/locked.json", 1, "give --password-file");
+    assert_eq!(desk.json("key import locked --from old/keys/locked.json --password-file mailed"), locked);
+    assert_eq!(desk.read("home/keys/locked.json"), desk.read("old/keys/locked.json"));
 }
 
 #[test]

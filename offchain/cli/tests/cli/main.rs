@@ -1,7 +1,9 @@
 //! The `rcsp` binary as a user runs it, with no node.
 
+mod advice;
 mod demo;
 mod keys;
+mod paths;
 mod por;
 mod server;
 mod surface;
@@ -14,6 +16,8 @@ use std::{
 };
 use tempfile::TempDir;
 
+const RCSP: &str = env!("CARGO_BIN_EXE_rcsp");
+
 /// An empty folder to work in, with a home inside it.
 struct Desk(TempDir);
 
@@ -22,6 +26,15 @@ struct Ran {
     status: i32,
     stdout: String,
     stderr: String,
+}
+
+impl Ran {
+    /// The commands that it tells the user to run.
+    fn advice(&self) -> Vec<&str> {
+        let quoted =
+            [&self.stdout, &self.stderr].into_iter().flat_map(|text| text.split('`').skip(1).step_by(2));
+        quoted.filter(|text| text.starts_with("rcsp ")).collect()
+    }
 }
 
 impl Desk {
@@ -46,9 +59,27 @@ impl Desk {
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
         variables: &[(&str, &str)],
     ) -> Ran {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_rcsp"));
+        self.finish(Command::new(RCSP).args(arguments), variables)
+    }
+
+    /// Runs a line as a user types it into a shell that has `rcsp` on its path.
+    fn shell(&self, line: &str) -> Ran {
+        let path = format!("{}:/usr/bin:/bin", Path::new(RCSP).parent().unwrap().display());
+        let user = self.path("user");
+        let variables = [("PATH", path.as_str()), ("HOME", user.to_str().unwrap())];
+        self.finish(Command::new("bash").args(["-o", "pipefail", "-c", line]), &variables)
+    }
+
+    #[track_caller]
+    fn shell_succeeds(&self, line: &str) -> Ran {
+        let ran = self.shell(line);
+        assert_eq!(ran.status, 0, "{line}: {ran:?}");
+        ran
+    }
+
+    fn finish(&self, command: &mut Command, variables: &[(&str, &str)]) -> Ran {
         command.env_clear().env("RCSP_HOME", "home").envs(variables.iter().copied());
-        let output = command.current_dir(&self.0).args(arguments).stdin(Stdio::null()).output().unwrap();
+        let output = command.current_dir(&self.0).stdin(Stdio::null()).output().unwrap();
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert!(
             !stdout.contains('\x1b') && !stderr.contains('\x1b'),

@@ -77,9 +77,15 @@ fn bad_input_is_named_and_nothing_is_overwritten() {
 
 #[test]
 fn any_file_name_works() {
-    for name in
-        [&b"two words"[..], "d\u{e9}j\u{e0} vu".as_bytes(), b"-dash", b"\xff\xfe not UTF-8", b"\x1b[2Jescape"]
-    {
+    for name in [
+        &b"two words"[..],
+        "d\u{e9}j\u{e0} vu".as_bytes(),
+        b"-dash",
+        b"\xff\xfe not UTF-8",
+        b"\x1b[2Jescape",
+        b"new\nline",
+        b"~tilde",
+    ] {
         let desk = Desk::new();
         let [file, store, receipt, copy] =
             ["", ".store", ".json", ".copy"].map(|end| [name, end.as_bytes()].concat());
@@ -102,12 +108,38 @@ fn any_file_name_works() {
 }
 
 #[test]
+fn the_longest_names_work() {
+    let desk = Desk::new();
+    let [file, store, receipt, copy] = ["f", "s", "r", "c"].map(|letter| letter.repeat(255));
+    desk.write(&file, "content");
+    desk.fails(&format!("por encode {file} --out {store} --receipt {receipt}r"), 1, "too long");
+    desk.json(&format!("por encode {file} --out {store} --receipt {receipt}"));
+    desk.json(&format!("por restore {store} --receipt {receipt} --out {copy}"));
+    assert_eq!(desk.read(&copy), b"content");
+    assert_eq!(desk.0.path().read_dir().unwrap().count(), 4);
+}
+
+#[test]
+fn standard_output_gets_the_file_and_nothing_else() {
+    const TO_OUTPUT: &str = "por restore store --receipt receipt --out -";
+    let desk = encoded(3 * MIB);
+    damage_every(&desk, 20);
+    let ran = desk.shell_succeeds(&format!("rcsp {TO_OUTPUT} | cmp - file"));
+    assert_eq!(ran.stderr, "Restored 3.0 MiB, repairing 154 damaged blocks.\n");
+    desk.fails(&format!("{TO_OUTPUT} --json"), 2, "--json needs for itself");
+
+    let cut_short = desk.shell(&format!("rcsp {TO_OUTPUT} | head -c 1 > /dev/null"));
+    assert!(cut_short.status == 1 && cut_short.stderr.contains("cannot write the output"), "{cut_short:?}");
+    assert!(!desk.path("-").exists());
+}
+
+#[test]
 fn a_restore_that_runs_out_of_room_leaves_no_file_and_resumes() {
     let desk = encoded(20 * MIB);
     // With the signal ignored, a write past the limit fails as it would on a full disk.
     let limited = format!("trap '' XFSZ; ulimit -f 18000; exec \"$0\" {RESTORE}");
     let mut bash = Command::new("bash");
-    let ran = bash.current_dir(&desk.0).args(["-c", &limited, env!("CARGO_BIN_EXE_rcsp")]).output().unwrap();
+    let ran = bash.current_dir(&desk.0).args(["-c", &limited, RCSP]).output().unwrap();
     assert!(
         ran.status.code() == Some(1) && String::from_utf8_lossy(&ran.stderr).contains("copy.partial"),
         "{ran:?}"

@@ -54,7 +54,12 @@ impl Partial {
     /// Working files with no name, for a restore that cannot be resumed.
     pub fn nameless(scratch_dir: &Path) -> Result<Self> {
         let create = || tempfile::tempfile_in(scratch_dir).doing("create a scratch file in", scratch_dir);
-        Ok(Self { file: create()?, path: scratch_dir.into(), journal: create()?, journal_path: scratch_dir.into() })
+        Ok(Self {
+            file: create()?,
+            path: scratch_dir.into(),
+            journal: create()?,
+            journal_path: scratch_dir.into(),
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -107,7 +112,8 @@ impl Partial {
 /// `out`; or if its name leaves no room for the endings, the name's beginning and a hash of the whole.
 fn working_stem(out: &Path) -> PathBuf {
     let name = out.file_name().unwrap_or_default();
-    let limit = rustix::fs::statvfs(disk::folder_of(out)).map_or(USUAL_NAME_BYTES, |found| found.f_namemax as usize);
+    let limit =
+        rustix::fs::statvfs(disk::folder_of(out)).map_or(USUAL_NAME_BYTES, |found| found.f_namemax as usize);
     let room = limit.min(USUAL_NAME_BYTES).saturating_sub(JOURNAL_ENDING.len());
     // A name that is itself too long must fail now, and not after the download.
     if name.len() <= room || name.len() > limit {

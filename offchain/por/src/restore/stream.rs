@@ -40,7 +40,9 @@ pub fn restore_to(
 enum Copied {
     All,
     /// All before this block. Its segment is damaged.
-    UpTo { block: u64 },
+    UpTo {
+        block: u64,
+    },
 }
 
 struct Stream<'a> {
@@ -110,8 +112,15 @@ impl Stream<'_> {
             (self.progress)((before + bytes).saturating_sub(before.max(written)));
         };
         let partial = Partial::nameless(scratch_dir)?;
-        let download =
-            Download { source, keys, info, layout, partial: &partial, progress: &progress, seen: Seen::default() };
+        let download = Download {
+            source,
+            keys,
+            info,
+            layout,
+            partial: &partial,
+            progress: &progress,
+            seen: Seen::default(),
+        };
         let restored = download.run()?;
 
         disk::read_ahead(&partial.file, true);

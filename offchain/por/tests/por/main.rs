@@ -4,4 +4,5 @@ mod audits;
 mod format;
 mod restoring;
 mod storing;
+mod streaming;
 mod world;

@@ -156,6 +156,28 @@ fn a_broken_download_resumes_without_fetching_finished_segments() {
 }
 
 #[test]
+fn a_download_that_breaks_before_its_first_block_leaves_no_working_files() {
+    let world = World::new(5000);
+    let link = world.link(|_, _| Err(io::ErrorKind::ConnectionReset.into()));
+    assert!(matches!(world.restore_from(&link), Err(Error::Interrupted { .. })));
+    world.assert_no_output();
+}
+
+#[test]
+fn a_download_to_the_longest_name_resumes() {
+    let world = World::new(17 * MIB);
+    let out = world.path(&("\u{e9}".repeat(127) + "x"));
+    let broken =
+        world.link(|at, bytes| if at == 1 { Err(io::ErrorKind::ConnectionReset.into()) } else { Ok(bytes) });
+    assert!(matches!(restore(&broken, &key(), &world.info, &out, QUIET), Err(Error::Interrupted { .. })));
+    let mended = world.link(|_, bytes| Ok(bytes));
+    restore(&mended, &key(), &world.info, &out, QUIET).unwrap();
+    assert_eq!(mended.asked.into_inner().unwrap(), [1]);
+    assert!(fs::read(&out).unwrap() == world.content);
+    assert_eq!(names(world.dir.path()).len(), ["file", "stored", "out"].len());
+}
+
+#[test]
 fn a_partial_file_or_journal_that_was_tampered_with_is_fetched_again() {
     let world = World::new(32 * MIB);
     world.damage([1]);

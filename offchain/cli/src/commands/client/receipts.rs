@@ -1,15 +1,25 @@
 //! `rcsp client get`, `export` and `import`.
 
 use crate::{
-    commands::restored,
+    advice,
+    commands::restored::{self, Destination},
     describe::{self, shown},
     exit::Exit,
     session::Session,
+    shell,
 };
-use anyhow::{ensure, Result};
-use rcsp_agent::{client, human::short, local::Receipt, net::Https, Address};
+use anyhow::{bail, ensure, Result};
+use rcsp_agent::{
+    client,
+    error::LocalError,
+    human::short,
+    local::{KeyFile, Receipt},
+    net::Https,
+    Address, Error,
+};
+use rcsp_protocol::AccountId;
 use serde_json::json;
-use std::path::PathBuf;
+use std::{env::temp_dir, ffi::OsString, path::PathBuf};
 
 #[derive(clap::Args)]
 pub struct Moved {
@@ -36,7 +46,7 @@ pub struct GetArgs {
     /// Instead, a receipt
     #[arg(long, value_name = "FILE", conflicts_with = "deal")]
     receipt: Option<PathBuf>,
-    /// The file to create. Run again, a broken download resumes
+    /// The file to create, or - for standard output. Run again, a broken download to a file resumes
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     #[command(flatten)]
@@ -45,13 +55,25 @@ pub struct GetArgs {
 
 impl GetArgs {
     pub async fn run(self, session: &Session) -> Result<Exit> {
-        let receipt = self.moved.apply(match &self.receipt {
-            Some(path) => Receipt::load(path)?,
-            None => client::receipt(&session.home, session.home.find_deal(&self.deal.unwrap_or_default())?)?,
-        })?;
+        let destination = Destination::new(session, &self.out)?;
+        let receipt = self.moved.apply(self.receipt(session)?)?;
+        let network = Https.into();
         let progress = session.terminal.progress("fetching", receipt.bytes());
-        let fetched = client::get(&Https.into(), &receipt, &self.out, progress).await?;
+        let fetched = match destination {
+            Destination::NewFile(path) => client::get(&network, &receipt, &path, progress).await?,
+            Destination::Stream(stream) => {
+                client::get_to(&network, &receipt, stream, &temp_dir(), progress).await?
+            }
+        };
         restored::report(session, &self.out, receipt.bytes(), &fetched)
+    }
+
+    fn receipt(&self, session: &Session) -> Result<Receipt> {
+        if let Some(path) = &self.receipt {
+            return Ok(Receipt::load(path)?);
+        }
+        let id = session.home.find_deal(self.deal.as_deref().unwrap_or_default())?;
+        Ok(client::receipt(&session.home, id)?)
     }
 }
 
@@ -89,19 +111,52 @@ pub struct ImportArgs {
 impl ImportArgs {
     pub async fn run(self, session: &Session) -> Result<()> {
         let receipt = self.moved.apply(Receipt::load(&self.receipt)?)?;
-        let deals = session
-            .client(&session.contracts_or(receipt.deployment()).await?)
-            .await?
-            .import(&receipt)
-            .await?;
+        let owner = receipt.client().ok_or(Error::Local(LocalError::ReceiptOfFolder))?;
+        self.ensure_key_of(owner, session)?;
+        let contracts = session.contracts_or(receipt.deployment()).await?;
+        let deals = session.client(&contracts).await?.import(&receipt).await?;
         ensure!(
             !deals.is_empty(),
             "no deal of this receipt is on the chain: each has ended and been cleared, or was never opened"
         );
-        let prose = format!(
-            "Imported {}. Keep `rcsp client run` running.",
-            describe::list(deals.iter().copied().map(short))
-        );
+        let imported = describe::list(deals.iter().copied().map(short));
+        let prose = format!("Imported {imported}. Keep `{}` running.", session.command(["client", "run"]));
         session.terminal.result(&json!({ "deals": deals }), prose)
+    }
+
+    /// Only the receipt's own account can act in its deals, so a new key would be of no use.
+    fn ensure_key_of(&self, owner: AccountId, session: &Session) -> Result<()> {
+        let setting = session.settings()?.key;
+        let wanted_name = match KeyFile::choose(&session.home, setting.as_deref()) {
+            Ok(key) if key.account() == owner => return Ok(()),
+            Err(Error::Local(LocalError::NoSuchKey { name, .. })) => name,
+            Ok(_) | Err(Error::Local(LocalError::NoKey { .. } | LocalError::SeveralKeys { .. })) => {
+                advice::unused_key_name(session)
+            }
+            Err(error) => return Err(error.into()),
+        };
+        let is_owners =
+            |name: &String| KeyFile::named(&session.home, name).is_ok_and(|key| key.account() == owner);
+        if let Some(name) = KeyFile::names(&session.home)?.into_iter().find(is_owners) {
+            bail!(
+                "the receipt's deals are of account {owner}, whose key is {name}; run `{}`",
+                self.with_key(session, &name)
+            );
+        }
+        bail!(
+            "the receipt's deals are of account {owner}, whose key is not in this home; bring it with `{}`, and then run `{}`",
+            advice::key_command(session, "import", &wanted_name),
+            self.with_key(session, &wanted_name)
+        )
+    }
+
+    /// This command, with another key.
+    fn with_key(&self, session: &Session, name: &str) -> String {
+        let mut words: Vec<OsString> = vec!["client".into(), "import".into(), shell::path(&self.receipt)];
+        for address in &self.moved.moved_to {
+            words.extend(["--moved-to".into(), address.to_string().into()]);
+        }
+        words.extend(["--key".into(), name.into()]);
+        session.command(words)
     }
 }
