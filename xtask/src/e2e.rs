@@ -1,20 +1,17 @@
 //! The tests that need the real node.
 
 use crate::{
-    node,
+    node, released,
     shell::{self, Run},
 };
-use anyhow::{Context, Result};
+use anyhow::Result;
 use std::{path::Path, process::Command};
 
 /// The end-to-end runner, built, and told where `rcsp` and the node are.
 pub fn runner(node: &Path) -> Result<Command> {
     // With the tests' own selection of targets, so that the dependencies are not built a second time.
     shell::cargo().args(["build", "--release", "--locked", "--workspace", "--tests", "--bins"]).run()?;
-    let metadata = shell::cargo().args(["metadata", "--format-version=1", "--no-deps"]).read()?;
-    let metadata: serde_json::Value = serde_json::from_str(&metadata)?;
-    let built = Path::new(metadata["target_directory"].as_str().context("cargo names no target folder")?)
-        .join("release");
+    let built = shell::target_folder()?.join("release");
     let mut runner = Command::new(built.join("e2e-tests"));
     runner.env("RCSP_BIN", built.join("rcsp")).env("CONTRACTS_NODE", node);
     Ok(runner)
@@ -28,4 +25,11 @@ pub fn run(if_node_is_built: bool, arguments: &[String]) -> Result<()> {
     }
     let node = std::path::absolute(node::find_or_build()?)?;
     runner(&node)?.args(arguments).run()
+}
+
+/// Runs the tests in which the released binary meets this one.
+pub fn compat(arguments: &[String]) -> Result<()> {
+    let node = std::path::absolute(node::find_or_build()?)?;
+    let released = released::binary()?;
+    runner(&node)?.env("RCSP_RELEASED_BIN", released).args(arguments).run()
 }

@@ -5,6 +5,8 @@ mod contracts;
 mod e2e;
 mod install;
 mod node;
+mod promises;
+mod released;
 mod shell;
 mod toolchain;
 
@@ -32,6 +34,14 @@ enum Task {
         #[arg(allow_hyphen_values = true)]
         arguments: Vec<String>,
     },
+    /// Runs the last release against this checkout on the node: as its peer, and upgraded in the middle of a deal
+    Compat {
+        /// As for any test binary: a filter, --list
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
+    /// Fails if a library, flag, JSON field, route, contract message or fixture of the last release is broken
+    Promises,
     /// Measures everything in docs/performance.md. It wants a quiet machine
     Bench(bench::Args),
     /// Installs the last commit from git and from its packaged crates, and runs each with the sources gone
@@ -43,6 +53,8 @@ fn main() -> ExitCode {
         Task::Contracts { check: false } => contracts::write(),
         Task::Contracts { check: true } => contracts::check(),
         Task::E2e { if_node_is_built, arguments } => e2e::run(if_node_is_built, &arguments),
+        Task::Compat { arguments } => e2e::compat(&arguments),
+        Task::Promises => promises::check(),
         Task::Bench(args) => bench::run(args),
         Task::CheckInstall => install::check(),
         Task::Node => node::find_or_build().map(|path| println!("{}", path.display())),

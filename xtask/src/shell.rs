@@ -50,6 +50,23 @@ pub fn cargo() -> Command {
     cargo
 }
 
+/// Git, in the checkout.
+pub fn git() -> Command {
+    let mut git = Command::new("git");
+    git.current_dir(workspace());
+    git
+}
+
+/// What cargo says of its checkout's own packages.
+pub fn metadata(mut cargo: Command) -> Result<serde_json::Value> {
+    Ok(serde_json::from_str(&cargo.args(["metadata", "--format-version=1", "--no-deps"]).read()?)?)
+}
+
+/// Where cargo builds the checkout.
+pub fn target_folder() -> Result<PathBuf> {
+    Ok(metadata(cargo())?["target_directory"].as_str().context("cargo names no target folder")?.into())
+}
+
 /// Reads a file.
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).with_context(|| format!("cannot read {}", path.display()))
