@@ -1,7 +1,7 @@
 //! What the calls weigh and cost on the node, as lines for `cargo xtask bench`.
 
 use crate::rig::*;
-use rcsp_chain::{Call, Chain, Costs, Signer};
+use rcsp_chain::{Call, Costs, Signer};
 use rcsp_protocol::{Cycle, Delivery, GoAhead, Judge, Memo, Opening, Rates, Sha2, Shape, Terms, Windows};
 use scale::{Compact, Decode, Encode};
 use serde_json::{json, Value};
@@ -24,7 +24,7 @@ fn dry_run(net: &Testnet, signer: &Signer, call: &Call) -> u64 {
     let arguments = (signer.account(), call.contract, call.value, no_limit, no_limit, &call.input).encode();
     let params = ["ContractsApi_call".into(), format!("0x{}", hex::encode(arguments))];
     let request = json!({ "jsonrpc": "2.0", "id": 1, "method": "state_call", "params": params });
-    let (_, reply) = http(&format!("http://{}", net.dev_node.address), &["--json", &request.to_string()]);
+    let (_, reply) = http(&format!("http://{}", net.address()), &["--json", &request.to_string()]);
     let result =
         hex::decode(&serde_json::from_str::<Value>(&reply).unwrap()["result"].as_str().unwrap()[2..])
             .unwrap();
@@ -35,7 +35,7 @@ pub fn weigh_the_calls(net: &Testnet) {
     let signer = Signer::from_uri("//Dave").unwrap();
     let idle = Call::new(net.contracts.address(), "sap", ());
     let (nothing, own_weight) = (
-        net.block_on(net.node.submit(&signer, std::slice::from_ref(&idle), None)).unwrap()[0],
+        net.block_on(net.chain.submit(&signer, std::slice::from_ref(&idle), None)).unwrap()[0],
         dry_run(net, &signer, &idle),
     );
     let fixed = (nothing.ref_time - own_weight) as f64;
@@ -101,12 +101,12 @@ async fn two_cycles(net: &Testnet) -> [Costs; 2] {
     ] {
         contracts.send(signer, &calls, None).await.unwrap();
     }
-    let deal = contracts.view(&net.node.head().await.unwrap(), id).await.unwrap().unwrap().deal;
+    let deal = contracts.view(&net.chain.head().await.unwrap(), id).await.unwrap().unwrap().deal;
     let mut costs = [Costs::default(); 2];
     for (cycle, costs) in [Cycle(1), Cycle(2)].into_iter().zip(&mut costs) {
-        net.node.wait_until(deal.schedule().query(cycle).start).await;
+        net.chain.wait_until(deal.schedule().query(cycle).start).await;
         contracts.send_counting(&client, &[contracts.query(id, cycle, &[0; 48])], None, costs).await.unwrap();
-        net.node.wait_until(deal.schedule().proof(cycle).start).await;
+        net.chain.wait_until(deal.schedule().proof(cycle).start).await;
         contracts
             .send_counting(&server, &[contracts.respond(id, cycle, [0; 32])], None, costs)
             .await

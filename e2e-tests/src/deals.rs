@@ -5,7 +5,11 @@ use serde_json::json;
 use std::time::Instant;
 
 pub fn an_honest_deal_restores_the_file_and_explains_every_unit(net: &Testnet) {
-    let (mut shop, client) = (Shop::open(net, 24), User::new(net));
+    // Refunds are shared out over all that a contract stores, so only contracts of its own give exact figures.
+    let deployment = User::new(net).json("deploy")["deployment"].take();
+    let user = || User::new(net).using(&net.url(), deployment.as_str().unwrap());
+    let mut shop = Shop::open_with(net, user(), "--cycle 24s", &[]);
+    let client = user();
     let quote = client.json(&format!("client quote --size 256MiB --server {} --for 70s", shop.address));
     assert_eq!(
         [&quote["total_price"], &quote["deposit"]].map(amount),
@@ -27,11 +31,11 @@ pub fn an_honest_deal_restores_the_file_and_explains_every_unit(net: &Testnet) {
     assert_eq!(results(&ours), ["passed"; 3]);
     client.assert_balance(net, &ours, -3 * PRICE as i128);
     shop.user.assert_balance(net, &theirs, 3 * PRICE as i128);
-    // All storage deposits are back, but for the two agreements: an item and 97 bytes each. The pallet rounds a
-    // refund down, which can cost a planck.
-    for (status, kept) in [(&ours, 2 * (UNIT / 10 + 97 * 5_000_000)), (&theirs, 0)] {
-        assert!(amount(&status["storage_deposit"]).abs_diff(kept) <= 2, "{status:#}");
-    }
+    // All storage deposits are back, but for the two agreements: an item and 97 bytes each.
+    assert_eq!(
+        [&ours["storage_deposit"], &theirs["storage_deposit"]].map(amount),
+        [2 * (UNIT / 10 + 97 * 5_000_000), 0]
+    );
     assert!(amount(&ours["fees"]) <= amount(&quote["fees"]), "{ours:#} {quote:#}");
 
     assert!(!shop.user.path(&format!("home/segments/{deal}")).exists());

@@ -74,15 +74,15 @@ pub fn a_killed_upload_resumes_and_is_paid_once(net: &Testnet) {
 }
 
 pub fn the_node_is_restarted(_shared: &Testnet) {
-    let mut net = Testnet::start();
+    let mut net = Testnet::start(Backend::Node);
     // The unoptimised node takes most of a minute to start on a busy machine.
     let (shop, client) =
         (Shop::open_with(&net, User::new(&net), "--cycle 20s", &[("proof", "150s")]), User::new(&net));
     let deal = client.store(&shop, "file", 1000, "--cycles 1");
     let _daemon = client.start("client run");
-    net.dev_node.process.terminate();
+    net.node_process().terminate();
     eventually("the health route turns red", || (shop.health() == 503).then_some(()));
-    net.dev_node.process.revive();
+    net.node_process().revive();
     eventually("the health route turns green", || (shop.health() == 200).then_some(()));
     let status = client.finished("client", &deal);
     assert_eq!(results(&status), ["passed"]);
@@ -91,7 +91,7 @@ pub fn the_node_is_restarted(_shared: &Testnet) {
 
 pub fn the_links_stall_drop_and_are_cut(net: &Testnet) {
     const WINDOW: u64 = 60_000;
-    let rpc = Proxy::to(net, &net.dev_node.address);
+    let rpc = Proxy::to(net, net.address());
     let [server, client] = [(); 2].map(|()| User::new(net).via(&rpc));
     let shop = Shop::open_with(net, server, "--cycle 20s", &[("query", "30s"), ("proof", "60s")]);
     let deal = client.store(&shop, "file", 1000, "--cycles 2");

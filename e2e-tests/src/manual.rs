@@ -2,28 +2,63 @@
 
 use crate::rig::*;
 use serde_json::{json, Value};
-use std::{os::unix::fs::symlink, process::Command, time::Instant};
+use std::{os::unix::fs::symlink, path::PathBuf, process::Command, time::Instant};
+
+/// The heading at which the walk-through leaves the devnet.
+const ON_A_NODE: &str = "\n## The next step: a real node\n";
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(checkout().join("docs").join(name)).unwrap()
+}
+
+/// Runs the `sh` blocks of a text in one shell and an empty folder, and returns what they print.
+fn paste(text: &str, programs: &[(&str, PathBuf)]) -> String {
+    let commands: String =
+        text.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
+    let reader = User::stranger();
+    let bin = reader.path("bin");
+    std::fs::create_dir(&bin).unwrap();
+    for (name, path) in programs {
+        symlink(path, bin.join(name)).unwrap();
+    }
+    // The page's own jobs end with it, even if a command fails.
+    let script = format!("trap 'jobs -p | xargs -r kill 2> /dev/null || true; wait' EXIT\n{commands}");
+    let mut shell = Command::new("bash");
+    shell.env_clear().env("HOME", reader.path("")).env("PATH", format!("{}:/usr/bin:/bin", bin.display()));
+    shell.current_dir(reader.path("")).args(["-euo", "pipefail", "-c", &script]);
+    let mut shell = Process::start(shell);
+    assert!(shell.finish().success());
+    shell.log()
+}
+
+/// Checks that each line of the text's `text` blocks that begins with one of `labels` was printed.
+#[track_caller]
+fn assert_printed_as_shown(printed: &str, text: &str, labels: &[&str]) {
+    let shown = text.split("```text\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
+    let shown: Vec<&str> = shown.map(str::trim).collect();
+    for label in labels {
+        let line = shown.iter().find(|line| line.starts_with(label)).unwrap();
+        assert!(printed.contains(line), "{line:?} is not in:\n{printed}");
+    }
+}
 
 pub fn the_walkthrough_works_as_it_stands(_shared: &Testnet) {
-    let page = std::fs::read_to_string(checkout().join("docs/walkthrough.md")).unwrap();
-    let commands: String =
-        page.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
-    let reader = User::stranger();
-    std::fs::create_dir(reader.path("bin")).unwrap();
-    symlink(program("RCSP_BIN"), reader.path("bin/rcsp")).unwrap();
-    symlink(program("CONTRACTS_NODE"), reader.path("bin/substrate-contracts-node")).unwrap();
-    let mut shell = Command::new("bash");
-    shell.current_dir(reader.path("")).env("PATH", format!("{}:/usr/bin:/bin", reader.path("bin").display()));
-    // The page's own jobs end with it, even if a command fails.
-    shell.args([
-        "-euo",
-        "pipefail",
-        "-c",
-        &format!("trap 'jobs -p | xargs -r kill 2> /dev/null || true; wait' EXIT\n{commands}"),
-    ]);
-    let mut shell = Process::start(shell);
-    assert!(shell.wait().success());
-    assert!(shell.log().contains("1-3 passed") && shell.log().contains("client 8.25 UNIT, server 6.75 UNIT"));
+    let page = page("walkthrough.md");
+    let (on_a_devnet, _) = page.split_once(ON_A_NODE).unwrap();
+    let printed = paste(on_a_devnet, &[("rcsp", Release::Present.binary())]);
+    assert_printed_as_shown(&printed, on_a_devnet, &["cycles", "rates", "faults", "paid out"]);
+}
+
+pub fn the_walkthrough_goes_on_with_a_node(_shared: &Testnet) {
+    let page = page("walkthrough.md");
+    let (_, on_a_node) = page.split_once(ON_A_NODE).unwrap();
+    let programs =
+        [("rcsp", Release::Present.binary()), ("substrate-contracts-node", program("CONTRACTS_NODE"))];
+    let printed = paste(on_a_node, &programs);
+    assert!(
+        printed.contains("1-3 passed") && printed.contains("client 8.25 UNIT, server 6.75 UNIT"),
+        "{printed}"
+    );
 }
 
 /// Runs the demonstration on the node, and compares it with the same on the embedded chain.
@@ -87,7 +122,7 @@ pub fn contracts_that_polkadot_js_deployed_are_accepted(net: &Testnet) {
     };
     npm(&["ci"]);
     // The example spends from //Alice, whose nonces it must not share with a demonstration.
-    let own = Testnet::start();
+    let own = Testnet::start(Backend::Node);
     let printed = npm(&["start", "--", &own.url()]);
     let user = User::new(&own).using(&own.url(), printed.lines().last().unwrap());
     user.write("statement", "accepted");

@@ -31,7 +31,12 @@ pub fn an_arbiter_convicts_a_cheat_and_the_statement_stays_off_the_chain(net: &T
 }
 
 pub fn delivery_on_chain_needs_no_link_to_the_server(net: &Testnet) {
-    let shop = Shop::open_with(net, User::new(net), "--cycle 30s", &[("proof", "60s")]);
+    let shop = Shop::open_with(
+        net,
+        User::new(net),
+        "--cycle 30s",
+        &[("proof", "60s"), ("delivery_on_chain", "true")],
+    );
     let client = User::new(net);
     let deal = client.store(&shop, "file", 1000, "--cycles 1 --delivery chain");
     shop.link.set(Link::Down);
@@ -64,11 +69,7 @@ pub fn a_deal_is_renewed_and_then_closed_by_consent(net: &Testnet) {
     let imported = client.json("client import later.json --home other")["deals"].take();
     assert!(imported.as_array().unwrap().contains(&json!(second)), "{imported}");
 
-    // An approval lapses with its cycle, so the two may have to try twice.
-    eventually("the close", || {
-        client.run(&format!("close propose {second} --pay 1.5UNIT --yes"));
-        (shop.user.run(&format!("close approve {second:.8} --yes")).json["closed"] == true).then_some(())
-    });
+    close_by_consent(&shop, &client, &second, "1.5UNIT");
     let status = client.finished("client", &second);
     assert_eq!(status["status"], "closed");
     let expected = [20 * CLIENT_DEPOSIT_A_CYCLE - 3 * UNIT / 2, 20 * SERVER_DEPOSIT_A_CYCLE + 3 * UNIT / 2];

@@ -1,7 +1,7 @@
 //! Whom a client refuses, and whom a server does.
 
 use crate::rig::*;
-use rcsp_chain::{Call, Chain, Deployment, Signer, RCPORP_WASM, SAP_WASM};
+use rcsp_chain::{Call, Deployment, Signer, RCPORP_WASM, SAP_WASM};
 use std::process::Command;
 
 /// A host that shows the server's own signed greeting under a certificate of its own.
@@ -32,7 +32,7 @@ fn over_a_false_sap(net: &Testnet) -> Deployment {
     for (code, constructor) in
         [(SAP_WASM, Call::new(false_sap, "new", ())), (RCPORP_WASM, Call::new(false_sap, "new", false_sap))]
     {
-        net.block_on(net.node.instantiate(&deployer, code, &constructor.input, deployment.salt())).unwrap();
+        net.block_on(net.chain.instantiate(&deployer, code, &constructor.input, deployment.salt())).unwrap();
     }
     deployment
 }

@@ -51,6 +51,12 @@ impl Process {
         self.wait()
     }
 
+    /// Waits for it to end, and fails the test if it never does.
+    #[track_caller]
+    pub fn finish(&mut self) -> ExitStatus {
+        super::eventually("the process ends", || self.child.try_wait().unwrap())
+    }
+
     pub fn wait(&mut self) -> ExitStatus {
         self.child.wait().unwrap()
     }

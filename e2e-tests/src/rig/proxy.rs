@@ -29,6 +29,7 @@ pub enum Link {
 
 pub struct Proxy {
     pub address: String,
+    url: String,
     link: watch::Sender<Link>,
     carried: Arc<AtomicU64>,
     rule: Option<Rule>,
@@ -42,7 +43,7 @@ impl Proxy {
 
     /// A proxy to the node that reads each request, for [`Proxy::rewrite`]. It counts no bytes.
     pub fn to_node(net: &Testnet) -> Proxy {
-        Proxy::start(net, &net.dev_node.address, Some(Arc::new(Mutex::new(Box::new(|_| {})))))
+        Proxy::start(net, net.address(), Some(Arc::new(Mutex::new(Box::new(|_| {})))))
     }
 
     fn start(net: &Testnet, target: &str, rule: Option<Rule>) -> Proxy {
@@ -63,11 +64,12 @@ impl Proxy {
                 ));
             }
         });
-        Proxy { address, link, carried, rule, task }
+        Proxy { url: net.url_of(&address), address, link, carried, rule, task }
     }
 
+    /// For a proxy in front of the chain.
     pub fn url(&self) -> String {
-        format!("ws://{}", self.address)
+        self.url.clone()
     }
 
     pub fn rewrite(&self, rule: impl FnMut(&mut Value) + Send + 'static) {

@@ -27,11 +27,15 @@ impl Shop {
             link.address
         );
         let address = user.json(&init)["address"].as_str().unwrap().into();
-        let change =
-            |line: &str| match changes.iter().find(|(name, _)| line.starts_with(&format!("{name} ="))) {
-                Some((name, value)) => format!("{name} = \"{value}\"\n"),
-                None => format!("{line}\n"),
-            };
+        let change = |line: &str| match changes
+            .iter()
+            .copied()
+            .find(|(name, _)| line.starts_with(&format!("{name} =")))
+        {
+            Some((name, value @ ("true" | "false"))) => format!("{name} = {value}\n"),
+            Some((name, value)) => format!("{name} = \"{value}\"\n"),
+            None => format!("{line}\n"),
+        };
         user.write(
             "home/server.toml",
             String::from_utf8(user.read("home/server.toml")).unwrap().lines().map(change).collect::<String>(),
@@ -71,4 +75,13 @@ impl Shop {
             .step_by(20 * 1040)
             .for_each(|offset| segment.write_all_at(&[0; 64], offset).unwrap());
     }
+}
+
+/// Both parties close a deal, with the client paying `amount`.
+pub fn close_by_consent(shop: &Shop, client: &User, deal: &str, amount: &str) {
+    // An approval lapses with its cycle, so the two may have to try twice.
+    super::eventually("the close", || {
+        client.run(&format!("close propose {deal} --pay {amount} --yes"));
+        (shop.user.run(&format!("close approve {deal:.8} --yes")).json["closed"] == true).then_some(())
+    });
 }

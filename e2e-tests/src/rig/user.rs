@@ -1,6 +1,6 @@
 //! Somebody with a home, a key of their own and the `rcsp` binary.
 
-use super::{amount, eventually, fields, program, Process, Proxy, Shop, Testnet, UNIT};
+use super::{amount, eventually, fields, Process, Proxy, Release, Shop, Testnet, UNIT};
 use rand::RngCore;
 use rcsp_protocol::{AccountId, Balance};
 use serde_json::Value;
@@ -14,6 +14,7 @@ pub const FUNDS: Balance = 1000 * UNIT;
 
 pub struct User {
     pub account: AccountId,
+    pub release: Release,
     node: String,
     deployment: String,
     folder: TempDir,
@@ -32,6 +33,7 @@ impl User {
     pub fn stranger() -> User {
         User {
             account: AccountId([0; 32]),
+            release: Release::Present,
             node: String::new(),
             deployment: String::new(),
             folder: TempDir::new().unwrap(),
@@ -39,7 +41,12 @@ impl User {
     }
 
     pub fn new(net: &Testnet) -> User {
+        User::with_release(net, Release::Present)
+    }
+
+    pub fn with_release(net: &Testnet, release: Release) -> User {
         let mut user = User::stranger().using(&net.url(), &net.contracts.deployment().to_string());
+        user.release = release;
         user.account = user.json("key new")["account"].as_str().unwrap().parse().unwrap();
         net.fund(user.account, FUNDS);
         user
@@ -74,7 +81,7 @@ impl User {
 
     /// `rcsp` with these arguments, which are split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(program("RCSP_BIN"));
+        let mut command = Command::new(self.release.binary());
         let settings =
             [("RCSP_HOME", "home"), ("RCSP_NODE", &self.node), ("RCSP_DEPLOYMENT", &self.deployment)];
         command.env_clear().envs(settings.into_iter().filter(|(_, value)| !value.is_empty()));
@@ -98,7 +105,7 @@ impl User {
     #[track_caller]
     pub fn run(&self, arguments: &str) -> Ran {
         let ran = User::finish(self.command(arguments));
-        if ran.status == 0 {
+        if ran.status == 0 && self.release == Release::Present {
             fields::assert_promised(arguments, &ran.json);
         }
         ran
