@@ -91,7 +91,7 @@ pub use arbiter::Arbiter;
 pub use client::Client;
 pub use environment::Environment;
 pub use error::{Error, Result};
-pub use price_list::{PriceList, Tier};
+pub use price_list::{Mismatch, PriceList, Tier};
 #[cfg(feature = "server")]
 pub use server::Server;
 pub use service::Service;

@@ -1,7 +1,9 @@
 //! A server's offer, and the terms that follow from it.
 
-use crate::{human, Address, Error, Result};
-use rcsp_protocol::{text, AccountId, Balance, Delivery, Judge, Millis, Rates, Shape, Terms, Windows};
+use crate::{error::DealError, human, Address, Error, Result};
+use rcsp_protocol::{
+    text, AccountId, Balance, Delivery, Judge, Millis, Rates, Refusal, Shape, Terms, Windows,
+};
 use serde::{Deserialize, Serialize};
 
 /// The most tiers, and the most arbiters, in a list.
@@ -49,6 +51,45 @@ pub struct PriceList {
     pub delivery_on_chain: bool,
 }
 
+/// Why an order does not fit a price list. Its words speak of the server as "it".
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Mismatch {
+    /// The server does not sell the service of this name.
+    #[error("it does not offer {0}")]
+    Service(String),
+    /// No deal could run on the list, for this reason.
+    #[error("{0}")]
+    Unsound(String),
+    /// The order has more cycles than this.
+    #[error("it takes deals of up to {0} cycles")]
+    Cycles(u32),
+    /// The order asks for delivery on chain.
+    #[error("it does not deliver on chain")]
+    Delivery,
+    /// The order names an arbiter that the list does not.
+    #[error("it does not accept the arbiter {0}")]
+    Arbiter(AccountId),
+    /// The input fits no tier.
+    #[error("its largest tier is {}, and this is {}", human::size(*.largest), human::size(*.billed))]
+    #[non_exhaustive]
+    Size {
+        /// The bytes of the largest tier.
+        largest: u64,
+        /// The bytes that the input is billed as.
+        billed: u64,
+    },
+    /// The contract would refuse the terms.
+    #[error(transparent)]
+    Terms(Refusal),
+}
+
+impl From<Mismatch> for Error {
+    fn from(mismatch: Mismatch) -> Error {
+        Error::Unacceptable(mismatch.to_string())
+    }
+}
+
 /// The parts of a deal's terms that the client chooses.
 #[derive(Clone, Copy)]
 pub(crate) struct Choice {
@@ -89,6 +130,20 @@ impl PriceList {
         }
     }
 
+    /// The length of a billing cycle.
+    pub fn cycle(&self) -> Millis {
+        self.windows.query.saturating_add(self.windows.proof)
+    }
+
+    /// The fewest cycles that last for `time`. Less than half a cycle is refused, as more likely a slip than a wish.
+    pub fn cycles_for(&self, time: Millis) -> Result<u32> {
+        let cycle = self.cycle().max(1);
+        if time.saturating_mul(2) < cycle {
+            return Err(DealError::FarShorterThanACycle { asked: time, cycle }.into());
+        }
+        Ok(time.div_ceil(cycle).try_into().unwrap_or(u32::MAX))
+    }
+
     /// Refuses a list on which no deal could run.
     pub(crate) fn validate(&self) -> Result<(), String> {
         if !(1..=MAX_ENTRIES).contains(&self.tiers.len()) || self.arbiters.len() > MAX_ENTRIES {
@@ -100,37 +155,50 @@ impl PriceList {
         if self.accept_delay > self.windows.accept / 2 {
             return Err("accept_delay must leave at least half of the accept window".into());
         }
-        let [client, server, arbiter] = [1, 2, 3].map(|byte| AccountId([byte; 32]));
-        let judge = if self.arbiters.is_empty() { Judge::Contract } else { Judge::Arbiter(arbiter) };
-        let longest = Choice { client, server, judge, delivery: Delivery::Direct, cycles: self.max_cycles };
+        // Any three accounts will do that differ.
+        let longest = Choice {
+            client: AccountId([1; 32]),
+            server: AccountId([2; 32]),
+            judge: if self.arbiters.is_empty() {
+                Judge::Contract
+            } else {
+                Judge::Arbiter(AccountId([3; 32]))
+            },
+            delivery: Delivery::Direct,
+            cycles: self.max_cycles,
+        };
         self.terms_unchecked(longest).validate().map_err(|refusal| refusal.to_string())
     }
 
-    fn terms_unchecked(&self, Choice { client, server, judge, delivery, cycles }: Choice) -> Terms {
+    fn terms_unchecked(&self, choice: Choice) -> Terms {
         let highest =
             self.tiers.iter().fold(Rates::default(), |max, tier| max.zip_with(tier.rates, Balance::max));
-        let (windows, maxima, shape) = (self.windows, under(judge, highest), self.shape);
-        Terms { client, server, judge, delivery, cycles, windows, maxima, demand_fee: self.demand_fee, shape }
+        Terms {
+            client: choice.client,
+            server: choice.server,
+            judge: choice.judge,
+            delivery: choice.delivery,
+            cycles: choice.cycles,
+            windows: self.windows,
+            maxima: under(choice.judge, highest),
+            demand_fee: self.demand_fee,
+            shape: self.shape,
+        }
     }
 
     /// The only terms on which the server takes a deal with these choices.
-    pub(crate) fn terms(&self, choice: Choice) -> Result<Terms> {
-        let refuse = |why: String| Err(Error::Unacceptable(why));
+    pub(crate) fn terms(&self, choice: Choice) -> Result<Terms, Mismatch> {
         if choice.cycles > self.max_cycles {
-            return refuse(format!("it takes deals of up to {} cycles", self.max_cycles));
+            return Err(Mismatch::Cycles(self.max_cycles));
         }
         if choice.delivery == Delivery::Chain && !self.delivery_on_chain {
-            return refuse("it does not deliver on chain".into());
+            return Err(Mismatch::Delivery);
         }
         if let Judge::Arbiter(account) = choice.judge {
-            if self.arbiter(account).is_none() {
-                return refuse(format!(
-                    "it does not accept the arbiter {account}; `quote` lists those that it does"
-                ));
-            }
+            self.arbiter(account).ok_or(Mismatch::Arbiter(account))?;
         }
         let terms = self.terms_unchecked(choice);
-        terms.validate().map_err(|refusal| Error::Unacceptable(refusal.to_string()))?;
+        terms.validate().map_err(Mismatch::Terms)?;
         Ok(terms)
     }
 
@@ -139,15 +207,9 @@ impl PriceList {
     }
 
     /// The rates for an input that is billed as this many bytes.
-    pub(crate) fn rates(&self, billed: u64, judge: Judge) -> Result<Rates> {
-        let largest = human::size(self.tiers.last().map_or(0, |tier| tier.up_to));
-        let too_large = || {
-            Error::Unacceptable(format!("its largest tier is {largest}, and this is {}", human::size(billed)))
-        };
-        self.tiers
-            .iter()
-            .find(|tier| billed <= tier.up_to)
-            .map(|tier| under(judge, tier.rates))
-            .ok_or_else(too_large)
+    pub(crate) fn rates(&self, billed: u64, judge: Judge) -> Result<Rates, Mismatch> {
+        let largest = self.tiers.last().map_or(0, |tier| tier.up_to);
+        let tier = self.tiers.iter().find(|tier| billed <= tier.up_to);
+        tier.map(|tier| under(judge, tier.rates)).ok_or(Mismatch::Size { largest, billed })
     }
 }

@@ -66,6 +66,15 @@ pub(crate) async fn patiently<T, F: Future<Output = Result<T>>>(
     }
 }
 
+/// Like [`patiently`], for work that does not advance, and whose caller knows best which errors are worth repeating.
+pub(crate) async fn patiently_when<T, F: Future<Output = Result<T>>>(
+    is_worth_repeating: impl Fn(&crate::Error) -> bool,
+    attempt: impl FnMut() -> F,
+) -> Result<T> {
+    let pauses = pauses().with_max_times(REPEATS_WHILE_A_PERSON_WAITS);
+    repeat(pauses, QUIET_FAILURES_WHILE_A_PERSON_WAITS, is_worth_repeating, attempt).await
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,12 +1,15 @@
 //! Prose that several commands share.
 
 use rcsp_agent::{
-    deal::{Deadline, Summary},
+    deal::{Books, Deadline, Summary},
     human::{duration, printable, time},
 };
 use rcsp_chain::Token;
 use rcsp_protocol::{Delivery, Faults, Judge, Payouts, Status, Terms};
 use std::path::Path;
+
+/// A label and its text.
+pub type Row = (&'static str, String);
 
 /// Labelled lines under a heading. A row with no text is left out.
 pub fn table<'a>(
@@ -46,7 +49,9 @@ pub fn judge(terms: &Terms) -> String {
 
 pub fn schedule(terms: &Terms) -> String {
     let windows = &terms.windows;
-    let [query, proof, complaint] = [windows.query, windows.proof, windows.complaint].map(duration);
+    let query = duration(windows.query);
+    let proof = duration(windows.proof);
+    let complaint = duration(windows.complaint);
     let quiet =
         if windows.quiet > 0 { format!("{} of quiet and ", duration(windows.quiet)) } else { String::new() };
     format!(
@@ -85,6 +90,9 @@ pub fn stage(deal: &Summary) -> String {
             "ended while this home was not running".into()
         }
         Some(Status::Open) => "waiting for the upload and the server's acceptance".into(),
+        Some(Status::Active) if deal.next_deadline.is_none() => {
+            "past its complaint window, and it has not been seen to settle".into()
+        }
         Some(Status::Active) => {
             format!("running, {} of {} done", deal.cycles_done, count(deal.terms.cycles, "cycle"))
         }
@@ -95,22 +103,61 @@ pub fn stage(deal: &Summary) -> String {
     }
 }
 
+fn signed(amount: i128, token: &Token) -> String {
+    let sign = match amount {
+        ..0 => "-",
+        0 => "",
+        1.. => "+",
+    };
+    format!("{sign}{}", token.format(amount.unsigned_abs()))
+}
+
+/// The change in a balance, with the items that make it up and what they leave out.
+pub fn books(books: &Books, token: &Token) -> String {
+    let items = [
+        ("price", books.price),
+        ("penalties", books.penalties),
+        ("refunds", books.refunds),
+        ("arbiter", books.arbiter),
+        ("demand fees", books.demand_fees),
+        ("promises", books.promises),
+        ("fees", books.fees),
+        ("storage deposits", books.storage_deposit),
+        ("locked", books.locked),
+        ("to withdraw", books.credited),
+    ];
+    let items = items.into_iter().filter(|&(_, amount)| amount != 0);
+    let items = list(items.map(|(name, amount)| format!("{name} {}", signed(amount, token))));
+    let mut text = signed(books.total(), token);
+    if !items.is_empty() {
+        text += &format!(" ({items})");
+    }
+    for gap in &books.unknown {
+        text += &format!("; unknown: {gap}");
+    }
+    text
+}
+
+/// How old the knowledge of a deal is, while it can still change.
+fn age(deal: &Summary) -> String {
+    match deal.looked_at {
+        _ if deal.finished || deal.status.is_none() => String::new(),
+        Some(looked_at) => time(looked_at),
+        None => "at an unknown time".into(),
+    }
+}
+
 /// The money of one deal, as either party sees it.
-pub fn money(deal: &Summary, token: &Token) -> Vec<(&'static str, String)> {
-    let [price, penalty, fees, deposit] =
-        [deal.rates.price, deal.rates.penalty, deal.fees, deal.storage_deposit].map(|a| token.format(a));
+pub fn money(deal: &Summary, token: &Token) -> Vec<Row> {
+    let amount = |amount| token.format(amount);
+    let settlement = deal.ending.filter(|_| deal.status == Some(Status::Settled));
     vec![
-        ("rates", format!("{price} a cycle, {penalty} a fault")),
-        ("locked", if deal.locked > 0 { token.format(deal.locked) } else { String::new() }),
-        ("chain costs", format!("{fees} in fees, {deposit} in storage deposits")),
-        (
-            "faults",
-            deal.ending
-                .filter(|_| deal.status == Some(Status::Settled))
-                .map(|end| faults(&end.faults))
-                .unwrap_or_default(),
-        ),
+        ("rates", format!("{} a cycle, {} a fault", amount(deal.rates.price), amount(deal.rates.penalty))),
+        ("locked", if deal.locked > 0 { amount(deal.locked) } else { String::new() }),
+        ("faults", settlement.map(|end| faults(&end.faults)).unwrap_or_default()),
         ("paid out", deal.ending.map(|end| payouts(&end.payouts, token)).unwrap_or_default()),
+        ("books", books(&deal.books, token)),
         ("next", deadline(deal.next_deadline.as_ref())),
+        ("last read", age(deal)),
     ]
 }

@@ -121,6 +121,7 @@ impl World {
         let mut policy = Policy::for_chain(client.contracts.chain().properties());
         policy.min_challenges = list.shape.pieces;
         policy.max_window = u64::MAX;
+        policy.max_demand_fee = list.demand_fee;
         let store = Store::folder(folder.path().join("segments"), server.signer.account());
         store.create().await?;
         // All that is free, but for what the server holds back and what the client spools.

@@ -1,11 +1,15 @@
 //! The client: it pays, audits, complains and gets its data back.
 
 mod audit;
+mod dealings;
 mod decide;
 mod dispute;
 pub mod folder;
 mod get;
 mod handover;
+mod objection;
+mod offer;
+mod policy;
 mod quote;
 mod record;
 mod renew;
@@ -13,16 +17,16 @@ mod status;
 mod store;
 
 pub use get::{get, get_to};
-pub use quote::{Order, Policy, Quote};
+pub use objection::Objection;
+pub use offer::{price_list, Order};
+pub use policy::Policy;
+pub use quote::{Quote, WorstCase};
 pub use record::Audit;
 pub use status::{receipt, status, DealStatus};
 pub use store::Draft;
 
 use crate::{
-    deal::{
-        promise::Disclosure,
-        side::{Side, Sight},
-    },
+    deal::side::{Side, Sight},
     local::Blob,
     reconcile::{Agent, Next},
     Environment, Result,
@@ -30,9 +34,8 @@ use crate::{
 use async_trait::async_trait;
 use decide::Step;
 use rcsp_chain::{Chain, DealView};
-use rcsp_protocol::{AccountId, AgreementId, Balance, Cycle, DealId};
+use rcsp_protocol::{Balance, Cycle, DealId};
 pub(crate) use record::Record;
-use std::path::Path;
 
 /// A client, with all the deals of its home.
 pub struct Client {
@@ -60,25 +63,6 @@ impl Client {
     /// What the service made of the verified response of `cycle`, if anything.
     pub fn output(&self, id: DealId, cycle: Cycle) -> Result<Option<Vec<u8>>> {
         self.side.db.blob(id, Blob::Output, cycle)
-    }
-
-    /// Promises `amount` out of the client's share, and writes the receiver's note to the new file `note`.
-    #[doc(hidden)]
-    pub async fn promise(
-        &self,
-        id: DealId,
-        receiver: AccountId,
-        amount: Balance,
-        note: &Path,
-    ) -> Result<AgreementId> {
-        let record = self.side.db.get(id)?;
-        let shown = Disclosure {
-            price: record.price_opening(),
-            audit: record.audit_opening(),
-            server: record.receipt.placement()?.server.clone(),
-            viewing_token: record.secrets().access_token().viewing_token(),
-        };
-        self.side.promise(id, shown, receiver, amount, note).await
     }
 
     async fn perform(&self, step: Step, view: &DealView, record: &Record) -> Result<Next> {

@@ -4,7 +4,7 @@ use super::{
     patience::{half_of_the_rest, within},
     side::{Side, Tracked},
 };
-use crate::{net::wire::Plea, Address, Error, Result};
+use crate::{error::DealError, net::wire::Plea, Address, Result};
 use rcsp_chain::{Call, DealView};
 use rcsp_protocol::{Cycle, DealId, Judge};
 
@@ -13,7 +13,7 @@ pub(crate) const CYCLES_AT_ONCE: usize = 64;
 
 /// The arbiter's address, where a step needs one.
 pub(crate) fn named(arbiter: Option<&Address>) -> Result<&Address> {
-    arbiter.ok_or_else(|| Error::invalid("this home has no address of the deal's arbiter"))
+    Ok(arbiter.ok_or(DealError::NoArbiterAddress)?)
 }
 
 impl<R: Tracked> Side<R> {
@@ -31,7 +31,8 @@ impl<R: Tracked> Side<R> {
         call: impl Fn(Cycle) -> Result<Call> + Sync,
         plea: impl Fn(Cycle) -> Result<Plea> + Sync,
     ) -> Result<()> {
-        let (id, deadline) = (view.id, view.deal.schedule().complaint().end);
+        let id = view.id;
+        let deadline = view.deal.schedule().complaint().end;
         // The dispute may take the whole window, so promises come first; but they do not hold it up.
         if let Err(error) = self.open_promises(view, record.track()).await {
             tracing::warn!("could not open a promise yet: {error}");

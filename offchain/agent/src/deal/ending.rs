@@ -1,12 +1,13 @@
 //! The last steps of a deal, which are the same for both parties: promises, settlement, credits and storage.
 
 use super::{
-    side::{Side, Tracked},
+    sap,
+    side::{phase_of, Side, Tracked},
     track::Track,
 };
 use crate::{reconcile::Next, Result};
 use rcsp_chain::DealView;
-use rcsp_protocol::{AccountId, Opening, Party, Phase, Sha2};
+use rcsp_protocol::{AccountId, DealId, Opening, Party, Phase, Sha2};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum EndStep {
@@ -21,8 +22,9 @@ pub(crate) enum EndStep {
 impl EndStep {
     /// The next step once the deal is settleable or has ended.
     pub fn of(view: &DealView, party: Party) -> EndStep {
-        let (deal, account) = (&view.deal, view.deal.terms.account(party));
-        match deal.phase(view.head.time).0 {
+        let deal = &view.deal;
+        let account = deal.terms.account(party);
+        match phase_of(view) {
             Phase::Settleable => EndStep::Settle,
             _ if deal.credit(account) > 0 => EndStep::Withdraw(account),
             _ if deal.can_clear(party) => EndStep::Clear,
@@ -34,7 +36,8 @@ impl EndStep {
 
 impl<R: Tracked> Side<R> {
     pub async fn end(&self, view: &DealView, step: EndStep, price: &Opening) -> Result<Next> {
-        let (id, contracts) = (view.id, &self.env.contracts);
+        let id = view.id;
+        let contracts = &self.env.contracts;
         let call = match step {
             EndStep::Settle => contracts.settle(id, price),
             EndStep::Withdraw(account) => contracts.withdraw(id, account),
@@ -42,32 +45,33 @@ impl<R: Tracked> Side<R> {
             EndStep::AwaitOthers => return Ok(Next::watch_phase(view, view.deal.terms.windows.complaint)),
             EndStep::Finish => return self.finish(id).map(|()| Next::Done),
         };
-        let sent = self.send(id, &[call], None).await;
-        // Both parties settle as soon as they can, so one of them is usually second.
-        if sent.is_err() && step == EndStep::Settle {
-            let now = contracts.view(&contracts.chain().head().await?, id).await?;
-            return if now.is_none_or(|now| now.deal.status.has_ended()) {
-                Ok(Next::Again)
-            } else {
-                sent.map(|()| Next::Again)
-            };
+        match self.send(id, &[call], None).await {
+            // Both parties settle as soon as they can, so one of them is usually second.
+            Err(_) if step == EndStep::Settle && self.has_ended(id).await? => Ok(Next::Again),
+            sent => sent.map(|()| Next::Again),
         }
-        sent.map(|()| Next::Again)
+    }
+
+    async fn has_ended(&self, id: DealId) -> Result<bool> {
+        let contracts = &self.env.contracts;
+        let view = contracts.view(&contracts.chain().head().await?, id).await?;
+        Ok(view.is_none_or(|view| view.deal.status.has_ended()))
     }
 
     /// Opens this party's promises, for receivers that are not online in the complaint window. True if it sent any.
     pub async fn open_promises(&self, view: &DealView, track: &Track) -> Result<bool> {
-        let (id, contracts) = (view.id, &self.env.contracts);
-        if track.promises.is_empty() || view.deal.phase(view.head.time).0 != Phase::Complaint {
+        let id = view.id;
+        let contracts = &self.env.contracts;
+        if track.promises.is_empty() || phase_of(view) != Phase::Complaint {
             return Ok(false);
         }
         let registered = contracts.promises(view, R::PARTY).await?;
         let mut calls = Vec::new();
         for own in &track.promises {
             let agreement = own.opening.agreement_id::<Sha2>(self.env.signer.account(), own.receiver);
-            if registered.iter().any(|promise| promise.agreement == agreement && !promise.opened)
-                && contracts.agreement(&view.head, agreement).await?.is_some_and(|agreement| agreement.agreed)
-            {
+            let is_unopened =
+                registered.iter().any(|promise| promise.agreement == agreement && !promise.opened);
+            if is_unopened && sap::is_agreed(contracts, &view.head, agreement).await? {
                 calls.push(contracts.open_promise(id, R::PARTY, agreement, &own.opening));
             }
         }

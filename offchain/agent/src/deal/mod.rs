@@ -1,23 +1,27 @@
-//! What a client and a server have in common: how a deal stands, and how it ended.
+//! What a client and a server have in common: what a deal costs, how it stands, and how it ended.
 
-#[doc(hidden)]
+mod books;
 pub mod close;
 pub(crate) mod dispute;
 mod ending;
 pub(crate) mod funds;
 mod inspect;
 pub(crate) mod patience;
-#[doc(hidden)]
+pub(crate) mod prices;
 pub mod promise;
+mod refresh;
 pub(crate) mod responses;
-#[doc(hidden)]
 pub mod sap;
+mod send;
 pub(crate) mod side;
 mod summary;
 pub(crate) mod track;
+mod vanished;
 
+pub use books::{Books, Gap};
 pub(crate) use ending::EndStep;
-#[doc(hidden)]
+pub use funds::Funds;
 pub use inspect::{inspect, Amount, CycleEntry, Inspection, PublicPromise, PublicRecord};
+pub use prices::{Budget, Prices};
 pub use summary::{Deadline, Summary};
 pub use track::Ending;

@@ -42,7 +42,9 @@ impl<'a> Responses<'a> {
         }
         let connect = || Peer::connect(self.network, self.server, Venue::of(self.contracts));
         let bytes = self.peer.get_or_try_init(connect).await?.response(&self.access, cycle).await?;
-        Response::under(root, terms, bytes)
-            .ok_or_else(|| Error::invalid("the server's pieces do not match its root"))
+        Response::under(root, terms, bytes).ok_or_else(|| Error::PeerMisbehaved {
+            peer: self.server.host().into(),
+            what: "its pieces do not match its root",
+        })
     }
 }

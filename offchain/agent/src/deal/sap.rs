@@ -1,26 +1,32 @@
 //! The Statement Agreement Protocol by itself, for any statement. No opening ever goes to a node.
 
 use crate::{
+    error::DealError,
     local::{document::Document, files, secret::random},
     Error, Result,
 };
 use rcsp_chain::{Call, Contracts, Head, Signer};
 use rcsp_protocol::{text, AccountId, AgreementId, Opening, Sha2};
 use serde::{Deserialize, Serialize};
-use std::path::Path;
+use std::{
+    io::{Read, Write},
+    path::Path,
+};
 
-/// The largest statement.
+/// The largest statement that is read from a file.
 const MAX_STATEMENT_BYTES: u64 = 128 << 20;
 
 /// What opens an agreement, together with the statement. The proposer sends both to the counterparty.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Ticket {
+pub struct Ticket {
     proposer: AccountId,
     counterparty: AccountId,
     #[serde(with = "text::bytes")]
     blinding: [u8; 32],
 }
+
+debug_without_fields!(Ticket);
 
 impl Document for Ticket {
     const FORMAT: &'static str = "rcsp-opening";
@@ -41,6 +47,11 @@ pub struct Standing {
     pub proposed: bool,
     /// Whether the counterparty has too.
     pub agreed: bool,
+}
+
+/// Whether both accounts have committed to an agreement.
+pub(crate) async fn is_agreed(contracts: &Contracts, at: &Head, id: AgreementId) -> Result<bool> {
+    Ok(contracts.agreement(at, id).await?.is_some_and(|agreement| agreement.agreed))
 }
 
 /// The `propose` or `agree` calls that `by` has yet to send for these openings, from `proposer` to `counterparty`.
@@ -64,12 +75,53 @@ pub(crate) async fn missing_calls(
 }
 
 impl Ticket {
-    fn opening(&self, statement: &Path) -> Result<Opening> {
-        Ok(Opening { statement: files::read(statement, MAX_STATEMENT_BYTES)?, blinding: self.blinding })
+    /// A ticket for one statement. Keep it before you propose: nothing else opens the commitment.
+    pub fn new(proposer: AccountId, counterparty: AccountId) -> Ticket {
+        Ticket { proposer, counterparty, blinding: random() }
+    }
+
+    /// Reads what [`to_writer`](Self::to_writer) wrote.
+    pub fn from_reader(reader: impl Read) -> Result<Ticket> {
+        Ticket::parse(&files::read_text_from(reader, "the ticket")?, "the ticket")
+    }
+
+    /// Writes the ticket as a document for the counterparty. Whoever has it can test guesses at the statement.
+    pub fn to_writer(&self, mut writer: impl Write) -> Result<()> {
+        writer.write_all(self.to_json()?.as_bytes()).map_err(Error::io(Path::new("the ticket")))
+    }
+
+    /// Commits to `statement`, as the proposer. Repeating it sends nothing.
+    pub async fn propose(
+        &self,
+        contracts: &Contracts,
+        signer: &Signer,
+        statement: &[u8],
+    ) -> Result<Standing> {
+        DealError::ensure_account(self.proposer, signer.account())?;
+        self.commit(contracts, signer, &self.opening(statement)).await
+    }
+
+    /// Agrees to `statement` for good, as the counterparty.
+    pub async fn agree(&self, contracts: &Contracts, signer: &Signer, statement: &[u8]) -> Result<Standing> {
+        DealError::ensure_account(self.counterparty, signer.account())?;
+        let opening = self.opening(statement);
+        if !self.standing(contracts, &opening).await?.proposed {
+            return Err(DealError::NotProposed(self.proposer).into());
+        }
+        self.commit(contracts, signer, &opening).await
+    }
+
+    /// Checks `statement` against the chain, locally.
+    pub async fn verify(&self, contracts: &Contracts, statement: &[u8]) -> Result<Standing> {
+        self.standing(contracts, &self.opening(statement)).await
+    }
+
+    fn opening(&self, statement: &[u8]) -> Opening {
+        Opening { statement: statement.to_vec(), blinding: self.blinding }
     }
 
     async fn standing(&self, contracts: &Contracts, opening: &Opening) -> Result<Standing> {
-        let (proposer, counterparty) = (self.proposer, self.counterparty);
+        let Ticket { proposer, counterparty, .. } = *self;
         let id = opening.agreement_id::<Sha2>(proposer, counterparty);
         let found = contracts.agreement(&contracts.chain().head().await?, id).await?;
         let agreed = found.as_ref().is_some_and(|agreement| agreement.is_opened_by::<Sha2>(opening));
@@ -77,15 +129,15 @@ impl Ticket {
     }
 
     async fn commit(&self, contracts: &Contracts, signer: &Signer, opening: &Opening) -> Result<Standing> {
-        let (head, pair) = (contracts.chain().head().await?, (self.proposer, self.counterparty));
-        contracts
-            .send(signer, &missing_calls(contracts, &head, signer.account(), pair, &[opening]).await?, None)
-            .await?;
+        let head = contracts.chain().head().await?;
+        let pair = (self.proposer, self.counterparty);
+        let calls = missing_calls(contracts, &head, signer.account(), pair, &[opening]).await?;
+        contracts.send(signer, &calls, None).await?;
         self.standing(contracts, opening).await
     }
 }
 
-/// Commits to the statement in a file, after writing its ticket to the new file `ticket`.
+/// [`Ticket::propose`] for the statement in a file, after writing a new ticket to the new file `ticket`.
 pub async fn propose(
     contracts: &Contracts,
     signer: &Signer,
@@ -93,13 +145,13 @@ pub async fn propose(
     statement: &Path,
     ticket: &Path,
 ) -> Result<Standing> {
-    let made = Ticket { proposer: signer.account(), counterparty: to, blinding: random() };
-    let opening = made.opening(statement)?;
+    let statement = files::read(statement, MAX_STATEMENT_BYTES)?;
+    let made = Ticket::new(signer.account(), to);
     made.create(ticket)?;
-    made.commit(contracts, signer, &opening).await
+    made.propose(contracts, signer, &statement).await
 }
 
-/// Agrees, for good, to a statement that was proposed to this account.
+/// [`Ticket::agree`] for a statement and a ticket in files.
 pub async fn agree(
     contracts: &Contracts,
     signer: &Signer,
@@ -107,24 +159,11 @@ pub async fn agree(
     ticket: &Path,
 ) -> Result<Standing> {
     let ticket = Ticket::read(ticket)?;
-    let opening = ticket.opening(statement)?;
-    if ticket.counterparty != signer.account() {
-        return Err(Error::Invalid(format!(
-            "this was proposed to {}; choose its key with --key",
-            ticket.counterparty
-        )));
-    }
-    if !ticket.standing(contracts, &opening).await?.proposed {
-        return Err(Error::Invalid(format!(
-            "{} has not committed to this statement, byte for byte",
-            ticket.proposer
-        )));
-    }
-    ticket.commit(contracts, signer, &opening).await
+    ticket.agree(contracts, signer, &files::read(statement, MAX_STATEMENT_BYTES)?).await
 }
 
-/// Checks a statement against the chain, locally.
+/// [`Ticket::verify`] for a statement and a ticket in files.
 pub async fn verify(contracts: &Contracts, statement: &Path, ticket: &Path) -> Result<Standing> {
     let ticket = Ticket::read(ticket)?;
-    ticket.standing(contracts, &ticket.opening(statement)?).await
+    ticket.verify(contracts, &files::read(statement, MAX_STATEMENT_BYTES)?).await
 }

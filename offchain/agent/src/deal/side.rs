@@ -1,18 +1,19 @@
-//! One party's hold on its deals: reading them from the chain, and sending calls about them.
+//! One party's hold on its deals: its records, and what the chain shows of them.
 
-use super::track::Track;
+use super::{refresh::refresh_record, track::Track};
 use crate::{
+    error::DealError,
     human,
     local::db::{Db, Record},
     net::wire::{Plea, SignedPlea, Venue},
     Environment, Error, Result,
 };
-use rcsp_chain::{Call, Contracts, Costs, DealView, Head};
-use rcsp_protocol::{Balance, Cycle, DealId, Party, Timestamp};
-use std::collections::BTreeSet;
+use rcsp_chain::{Contracts, DealView, Head};
+use rcsp_protocol::{Balance, Cycle, DealId, Party, Phase, Timestamp};
+use std::{collections::BTreeSet, sync::Arc};
 
 /// A client's or a server's record.
-pub(crate) trait Tracked: Record {
+pub(crate) trait Tracked: Record + Send + Sync + 'static {
     const PARTY: Party;
 
     fn track(&self) -> &Track;
@@ -25,7 +26,7 @@ pub(crate) trait Tracked: Record {
         Ok(())
     }
 
-    /// What disputes that can be foreseen at `now` will take from the account, beside transaction fees.
+    /// The demand fees that the cycles which are over at `now` may still take.
     fn dispute_fees(&self, _now: Timestamp) -> Balance {
         0
     }
@@ -64,58 +65,40 @@ impl Sight {
     }
 }
 
+/// The deal's phase in the block of `view`.
+pub(crate) fn phase_of(view: &DealView) -> Phase {
+    let (phase, _end) = view.deal.phase(view.head.time);
+    phase
+}
+
 /// The present record of a deal that must be on chain.
 pub(crate) async fn view_now(contracts: &Contracts, id: DealId) -> Result<DealView> {
-    let absent = || {
-        Error::Invalid(format!("deal {} is not on this chain: never opened, or cleared", human::short(id)))
-    };
-    contracts.view(&contracts.chain().present().await?, id).await?.ok_or_else(absent)
+    let head = contracts.chain().present().await?;
+    Ok(contracts.view(&head, id).await?.ok_or(DealError::NoRecord(id))?)
+}
+
+/// The local record, brought up to date with what the chain shows. It needs no key.
+#[allow(dead_code)]
+pub(crate) async fn refresh<R: Tracked>(contracts: &Contracts, db: &Db<R>, id: DealId) -> Result<(R, Sight)> {
+    refresh_record(contracts, db, id, db.get(id)?).await
 }
 
 pub(crate) struct Side<R> {
     pub env: Environment,
-    pub db: Db<R>,
+    pub db: Arc<Db<R>>,
 }
 
 impl<R: Tracked> Side<R> {
     pub fn open(env: Environment) -> Result<Self> {
-        Ok(Side { db: Db::open(&env.home)?, env })
+        Ok(Side { db: Arc::new(Db::open(&env.home)?), env })
     }
 
-    /// The local record, brought up to date with what the chain shows.
+    /// The local record, brought up to date with what the chain shows, if the deal is of this party's account.
     pub async fn observe(&self, id: DealId) -> Result<(R, Sight)> {
-        let mut record = self.db.get(id)?;
+        let record = self.db.get(id)?;
         record.ensure_venue(self.env.venue())?;
-        let track = record.track_mut();
-        let (ours, theirs) = (self.env.signer.account(), track.terms.account(R::PARTY));
-        if ours != theirs {
-            return Err(Error::Invalid(format!(
-                "this deal is of account {theirs}, not {ours}; choose its key with --key"
-            )));
-        }
-        let sight = Sight::of(&self.env.contracts, id, track.status.map(|_| track.seen_in_block)).await?;
-        if let Sight::Deal(view) = &sight {
-            if track.status != Some(view.deal.status) {
-                track.note(view);
-                self.db.update(id, |record| record.track_mut().note(view))?;
-                tracing::info!("the deal is {:?}", view.deal.status);
-            }
-        }
-        Ok((record, sight))
-    }
-
-    /// Sends calls of one message, and books what they cost to the deal.
-    pub async fn send(&self, id: DealId, calls: &[Call], deadline: Option<Timestamp>) -> Result<()> {
-        let mut costs = Costs::default();
-        let sent = self.env.contracts.send_counting(&self.env.signer, calls, deadline, &mut costs).await;
-        if costs != Costs::default() {
-            self.db.update(id, |record| {
-                let track = record.track_mut();
-                track.fees = track.fees.saturating_add(costs.fees);
-                track.storage_deposit = track.storage_deposit.saturating_add(costs.storage_deposit);
-            })?;
-        }
-        Ok(sent?)
+        DealError::ensure_account(record.track().terms.account(R::PARTY), self.env.signer.account())?;
+        refresh_record(&self.env.contracts, &self.db, id, record).await
     }
 
     pub fn sign(&self, id: DealId, plea: Plea) -> SignedPlea {

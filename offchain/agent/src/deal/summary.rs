@@ -1,7 +1,7 @@
 //! One deal as `status` shows it to either party.
 
-use super::{track::Track, Ending};
-use rcsp_protocol::{text, Balance, DealId, Party, Rates, Status, Terms, Timestamp};
+use super::{track::Track, Books, Ending};
+use rcsp_protocol::{text, Balance, DealId, Party, Rates, Status, Terms, Timestamp, Window};
 use serde::Serialize;
 
 /// The next time by which this party's agent must have run.
@@ -41,19 +41,22 @@ pub struct Summary {
     pub ends_at: Option<Timestamp>,
     /// How it ended.
     pub ending: Option<Ending>,
-    /// The transaction fees that this party has paid, as far as its agent saw the transactions become final. One that
-    /// landed after the agent had stopped, or had given it up, is not counted here or in the storage deposit.
+    /// The transaction fees that this party has paid. The books say if any may be missing.
     #[serde(with = "text::decimal")]
     pub fees: Balance,
     /// The storage deposits that it has paid and not got back.
     #[serde(with = "text::decimal")]
     pub storage_deposit: Balance,
+    /// What the deal has done to this party's balance.
+    pub books: Books,
+    /// The chain's time when this home last read the deal, which is how old all of this is. `None` if it has not been
+    /// opened, or was last read by a release that did not keep the time.
+    pub looked_at: Option<Timestamp>,
 }
 
 impl Summary {
     pub(crate) fn new(id: DealId, track: &Track, party: Party, now: Timestamp) -> Summary {
-        let holds_deposit = track.is_running()
-            && (track.started_at.is_some() || party == Party::Client && track.status.is_some());
+        let holds_deposit = track.is_running() && track.has_deposited(party);
         Summary {
             id,
             status: track.status,
@@ -67,26 +70,29 @@ impl Summary {
             ending: track.ending,
             fees: track.fees,
             storage_deposit: track.storage_deposit.try_into().unwrap_or(0),
+            books: Books::of(track, party),
+            looked_at: track.looked_at,
         }
     }
 }
 
-fn next_deadline(track: &Track, party: Party, now: Timestamp) -> Option<Deadline> {
-    let (schedule, terms) = (track.schedule(now), &track.terms);
-    let mut windows = Vec::new();
-    if track.started_at.is_none() {
-        windows.push((
-            "acceptance".into(),
-            rcsp_protocol::Window::lasting(track.opened_at, terms.windows.accept),
-        ));
-    } else {
-        let cycles = terms.all_cycles().skip(schedule.cycle_at(now).0 as usize - 1).take(2);
-        windows.extend(cycles.map(|cycle| match party {
-            Party::Client => (format!("query {cycle}"), schedule.query(cycle)),
-            Party::Server => (format!("proof {cycle}"), schedule.proof(cycle)),
-        }));
-        windows.push(("complaints".into(), schedule.complaint()));
+impl Deadline {
+    fn new(what: impl Into<String>, window: Window) -> Deadline {
+        Deadline { what: what.into(), from: window.start, until: window.end }
     }
-    let (what, window) = windows.into_iter().find(|(_, window)| now < window.end)?;
-    Some(Deadline { what, from: window.start, until: window.end })
+}
+
+fn next_deadline(track: &Track, party: Party, now: Timestamp) -> Option<Deadline> {
+    let is_ahead = |deadline: &Deadline| now < deadline.until;
+    if track.started_at.is_none() {
+        let window = Window::lasting(track.opened_at, track.terms.windows.accept);
+        return Some(Deadline::new("acceptance", window)).filter(is_ahead);
+    }
+    let schedule = track.schedule(now);
+    let present = schedule.cycle_at(now);
+    let cycles = track.terms.all_cycles().filter(|&cycle| cycle >= present).map(|cycle| match party {
+        Party::Client => Deadline::new(format!("query {cycle}"), schedule.query(cycle)),
+        Party::Server => Deadline::new(format!("proof {cycle}"), schedule.proof(cycle)),
+    });
+    cycles.chain([Deadline::new("complaints", schedule.complaint())]).find(is_ahead)
 }

@@ -1,8 +1,9 @@
 //! The part of a local record that follows the deal on chain.
 
+use super::vanished::Ended;
 use rcsp_chain::DealView;
 use rcsp_protocol::{
-    text, AccountId, Balance, Faults, Opening, Payouts, Rates, Schedule, Status, Terms, Timestamp,
+    text, AccountId, Balance, Faults, Opening, Party, Payouts, Rates, Schedule, Status, Terms, Timestamp,
 };
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +32,25 @@ pub(crate) struct OwnPromise {
     pub opening: Opening,
 }
 
+/// What the books need beside the ending and the costs.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Ledger {
+    /// The demands made so far.
+    pub demands: u32,
+    /// What the contract owes this party.
+    #[serde(with = "text::decimal")]
+    pub credit: Balance,
+    /// Whether the chain has ever shown a promise of this party.
+    pub has_promised: bool,
+    /// What its promises paid, once that has been seen.
+    pub promises_paid: Option<Balance>,
+    /// The sendings that may have cost something that is not booked.
+    pub sends_in_doubt: u32,
+    /// Whether the account has paid for transactions that this record knows nothing of.
+    pub has_lost_history: bool,
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Track {
     pub terms: Terms,
@@ -49,6 +69,11 @@ pub(crate) struct Track {
     pub promises: Vec<OwnPromise>,
     /// Nothing is left to do.
     pub finished: bool,
+    /// The time of the newest block in which the deal was read.
+    #[serde(default)]
+    pub looked_at: Option<Timestamp>,
+    #[serde(default)]
+    pub ledger: Ledger,
 }
 
 impl Track {
@@ -65,14 +90,27 @@ impl Track {
             storage_deposit: 0,
             promises: Vec::new(),
             finished: false,
+            looked_at: None,
+            ledger: Ledger::default(),
         }
     }
 
-    pub fn note(&mut self, DealView { deal, head, .. }: &DealView) {
+    /// Takes over the deal's status, unless `view` is older than the one that it was last taken from.
+    pub fn note(&mut self, view: &DealView) {
+        let DealView { deal, head, .. } = view;
         if head.number < self.seen_in_block {
             return;
         }
-        (self.status, self.seen_in_block, self.opened_at) = (Some(deal.status), head.number, deal.opened_at);
+        // A deal that this home has a part in is first seen before its acceptance.
+        if self.status.is_none() && was_accepted(deal.status) {
+            self.note_lost_history();
+        }
+        if self.status != Some(deal.status) {
+            self.status = Some(deal.status);
+            self.seen_in_block = head.number;
+        }
+        self.looked_at = self.looked_at.max(Some(head.time));
+        self.opened_at = deal.opened_at;
         self.started_at = was_accepted(deal.status).then_some(deal.started_at);
         self.ending = deal.status.has_ended().then_some(Ending {
             faults: deal.faults,
@@ -80,6 +118,34 @@ impl Track {
             demands: deal.demands.made,
             demands_cleared: deal.demands.cleared,
         });
+    }
+
+    /// Takes over the end of a deal whose record is gone. The event does not count demands, but a server that could
+    /// be demanded has pages, which keep the record until it has seen the end.
+    pub(super) fn note_end(&mut self, ended: &Ended) {
+        self.status = Some(ended.status);
+        if was_accepted(ended.status) {
+            self.started_at.get_or_insert(self.opened_at);
+        }
+        self.ending = Some(Ending {
+            faults: ended.faults,
+            payouts: ended.payouts,
+            demands: self.ledger.demands,
+            demands_cleared: 0,
+        });
+    }
+
+    /// Has the books say that they lack some of the deal's transactions.
+    pub fn note_lost_history(&mut self) {
+        self.ledger.has_lost_history = true;
+    }
+
+    /// Whether `party` has been seen to pay its deposit.
+    pub fn has_deposited(&self, party: Party) -> bool {
+        match party {
+            Party::Client => self.status.is_some(),
+            Party::Server => self.started_at.is_some(),
+        }
     }
 
     /// Whether its money is, or is about to be, locked.

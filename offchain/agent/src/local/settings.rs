@@ -35,6 +35,10 @@ pub struct Settings {
     pub max_demand_fee: Option<String>,
     /// Whether the client accepts a deal in which a fault costs no penalty.
     pub allow_zero_penalty: bool,
+    /// The highest deposit that the client locks in one deal.
+    pub max_deposit: Option<String>,
+    /// Whether the client's daemon never stops, so that it can meet windows that are short beside the cycle.
+    pub always_on: bool,
 }
 
 fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {

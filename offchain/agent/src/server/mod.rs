@@ -5,6 +5,7 @@
 mod accept;
 mod admit;
 mod config;
+mod dealings;
 mod decide;
 mod dispute;
 mod monitor;
@@ -31,9 +32,8 @@ pub use unready::report_unready;
 use crate::{
     blocking::offload,
     deal::{
-        funds::Prices,
-        promise::Disclosure,
         side::{Side, Sight},
+        Prices,
     },
     human,
     net::{budget::Budget, limits, reply::ChainLookups},
@@ -44,11 +44,10 @@ use crate::{
 use async_trait::async_trait;
 use decide::Step;
 use rcsp_chain::{Chain, DealView};
-use rcsp_protocol::{AccountId, AgreementId, Balance, DealId, FileStatement};
+use rcsp_protocol::{Balance, DealId, FileStatement};
 pub(crate) use record::Record;
 use std::{
     collections::HashSet,
-    path::Path,
     sync::{Arc, Mutex},
 };
 use tokio::sync::{broadcast, Semaphore};
@@ -154,26 +153,11 @@ impl Server {
         &self.0.address
     }
 
-    /// Promises `amount` out of the server's share, and writes the receiver's note to the new file `note`.
-    #[doc(hidden)]
-    pub async fn promise(
-        &self,
-        id: DealId,
-        receiver: AccountId,
-        amount: Balance,
-        note: &Path,
-    ) -> Result<AgreementId> {
-        let Record { price, audit, token, .. } = self.0.side.db.get(id)?;
-        let shown =
-            Disclosure { price, audit, server: self.0.address.clone(), viewing_token: token.viewing_token() };
-        self.0.side.promise(id, shown, receiver, amount, note).await
-    }
-
     /// Warns about each tier in which answering a demand costs more than the fault that it clears.
     #[doc(hidden)]
     pub async fn review_price_list(&self) -> Result<()> {
         let (list, token) = (&self.0.business.price_list, &self.chain().properties().token);
-        let answer = Prices::of(self.chain()).await?.answer(&list.shape);
+        let answer = Prices::of(&self.0.side.env.contracts).await?.answering(&list.shape);
         let is_cheap = |tier: &&crate::Tier| tier.rates.price.saturating_add(tier.rates.penalty) < answer;
         for tier in list.tiers.iter().filter(is_cheap).filter(|_| list.service == FileStatement::SERVICE) {
             let (size, answer) = (human::size(tier.up_to), token.format(answer));

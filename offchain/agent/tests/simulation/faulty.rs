@@ -7,7 +7,7 @@ use crate::{
 use async_trait::async_trait;
 use rand::{seq::SliceRandom, Rng};
 use rand_chacha::ChaCha8Rng;
-use rcsp_chain::{Call, Chain, Contracts, Error, Estimate, Head, Outcome, Properties, Result, Signer};
+use rcsp_chain::{Call, Chain, Contracts, Error, Fees, Head, Outcome, Properties, Result, Signer};
 use rcsp_demo::world::{Mishap, World};
 use rcsp_protocol::{AccountId, Balance, Millis, Timestamp};
 use std::{
@@ -122,8 +122,8 @@ impl Chain for Faulty {
         self.real().balance(account).await
     }
 
-    async fn fee(&self, call: Estimate) -> Result<Balance> {
-        self.real().fee(call).await
+    async fn fees(&self, escrow: AccountId) -> Result<Fees> {
+        self.real().fees(escrow).await
     }
 
     async fn submit(&self, _: &Signer, calls: &[Call], _: Option<Timestamp>) -> Result<Vec<Outcome>> {

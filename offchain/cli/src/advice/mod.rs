@@ -14,6 +14,7 @@ pub fn about(error: &anyhow::Error, session: &Session) -> Option<String> {
     match error.downcast_ref()? {
         Error::Client(error) => client::about(error, session),
         Error::Deal(error) => deal::about(error, session),
+        Error::Unacceptable(refusal) => deal::about_terms(refusal, session),
         Error::Local(error) => local::about(error, session),
         Error::Server(error) => server::about(error, session),
         _ => None,

@@ -1,14 +1,25 @@
 //! `rcsp close`.
 
-use crate::session::{token, Session};
+use crate::{
+    party::Party,
+    session::{token, Session},
+};
 use anyhow::Result;
 use clap::ArgGroup;
-use rcsp_agent::{deal::close, human::time};
+use rcsp_agent::{
+    deal::close::{self, Split},
+    human::time,
+};
+use rcsp_chain::Contracts;
+use rcsp_protocol::DealId;
 use serde_json::json;
+
+const PUBLIC_AT_ONCE: &str = "This split becomes public at once, even if the other party never approves it. \
+    Anyone can work the deal's price out from it, and withdrawing it does not hide it again.";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Approve a split of the two deposits, for the other party to approve too
+    /// Approve a split of the two deposits, for the other party to approve too. It is public at once, and shows the price
     #[command(after_help = "Example:\n  rcsp close propose 7f3a9c --pay 1.5UNIT")]
     #[command(group = ArgGroup::new("split").required(true))]
     Propose {
@@ -42,43 +53,70 @@ pub struct Target {
 
 impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let (Command::Propose { target: Target { deal, .. }, .. }
-        | Command::Approve(Target { deal, .. })
-        | Command::Withdraw { deal }) = &self;
-        let (id, (contracts, signer), terminal) =
-            (session.home.find_deal(deal)?, session.signing().await?, &session.terminal);
-        let token = token(&contracts);
-        let (split, yes) = match self {
-            Command::Propose { target, pay: Some(pay), .. } => {
-                (close::paying(&contracts, id, token.parse(&pay)?).await?, target.yes)
+        let id = session.home.find_deal(self.deal())?;
+        let contracts = session.contracts().await?;
+        match self {
+            Command::Propose { target, pay, client_gets } => {
+                let token = token(&contracts);
+                let split = match pay {
+                    Some(pay) => close::paying(&contracts, id, token.parse(&pay)?).await?,
+                    None => {
+                        let share = token.parse(&client_gets.unwrap_or_default())?;
+                        close::leaving_client(&contracts, id, share).await?
+                    }
+                };
+                session.terminal.say(PUBLIC_AT_ONCE);
+                approve(session, &contracts, id, split, target.yes).await
             }
-            Command::Propose { target, client_gets, .. } => (
-                close::leaving_client(&contracts, id, token.parse(&client_gets.unwrap_or_default())?).await?,
-                target.yes,
-            ),
-            Command::Approve(target) => (close::proposed(&contracts, &signer, id).await?, target.yes),
-            Command::Withdraw { .. } => {
-                close::withdraw(&contracts, &signer, id).await?;
-                return terminal.result(
-                    &json!({ "deal": id, "closed": false, "split": null }),
-                    "Your approval is withdrawn.",
-                );
+            Command::Approve(target) => {
+                let split = close::proposed_to(&contracts, session.account()?, id).await?;
+                approve(session, &contracts, id, split, target.yes).await
             }
-        };
-        terminal.say(format!(
-            "The client gets {}, and the server {}.",
-            token.format(split.client),
-            token.format(split.server)
-        ));
-        terminal.confirm("Once both approve, the server deletes the file. Approve?", yes).await?;
-        let closed = close::approve(&contracts, &signer, id, &split).await?;
-        let waiting = format!(
-            "Approved. The other party has until {} to run `rcsp close approve`.",
-            time(split.lapses_at)
-        );
-        terminal.result(
-            &json!({ "deal": id, "closed": closed, "split": split }),
-            if closed { "The deal is closed and paid out." } else { &waiting },
-        )
+            Command::Withdraw { .. } => withdraw(session, &contracts, id).await,
+        }
     }
+
+    fn deal(&self) -> &str {
+        match self {
+            Command::Propose { target, .. } | Command::Approve(target) => &target.deal,
+            Command::Withdraw { deal } => deal,
+        }
+    }
+}
+
+async fn approve(
+    session: &Session,
+    contracts: &Contracts,
+    id: DealId,
+    split: Split,
+    yes: bool,
+) -> Result<()> {
+    let terminal = &session.terminal;
+    let to_client = token(contracts).format(split.client);
+    let to_server = token(contracts).format(split.server);
+    terminal.say(format!("The client gets {to_client}, and the server {to_server}."));
+    terminal.confirm("Once both approve, the server deletes the file. Approve, in public?", yes).await?;
+    let closed = match Party::of(session, contracts, id).await? {
+        Some(party) => party.approve_close(id, &split).await?,
+        None => close::approve(contracts, &session.signer(&**contracts.chain()).await?, id, &split).await?,
+    };
+    let prose = if closed {
+        "The deal is closed and paid out.".into()
+    } else {
+        format!(
+            "Approved. The other party has until {} to run `rcsp close approve {id}`.",
+            time(split.lapses_at)
+        )
+    };
+    terminal.result(&json!({ "deal": id, "closed": closed, "split": split }), prose)
+}
+
+async fn withdraw(session: &Session, contracts: &Contracts, id: DealId) -> Result<()> {
+    match Party::of(session, contracts, id).await? {
+        Some(party) => party.withdraw_approval(id).await?,
+        None => close::withdraw(contracts, &session.signer(&**contracts.chain()).await?, id).await?,
+    }
+    session
+        .terminal
+        .result(&json!({ "deal": id, "closed": false, "split": null }), "Your approval is withdrawn.")
 }

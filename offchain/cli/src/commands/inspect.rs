@@ -1,12 +1,12 @@
 //! `rcsp inspect`.
 
 use crate::{
-    describe::{self, count, list, table},
+    describe::{self, count, list, table, Row},
     session::{token, Session},
 };
 use anyhow::Result;
 use rcsp_agent::{
-    deal::{self, CycleEntry, PublicRecord},
+    deal::{self, Amount, CycleEntry, Inspection, PublicRecord},
     human::{size, time},
 };
 use rcsp_chain::Token;
@@ -20,38 +20,36 @@ pub struct Args {
 }
 
 fn describe_cycle(entry: &CycleEntry) -> String {
-    let posted = |what: &str, hex: &Option<String>| {
-        hex.as_ref().map_or(format!("no {what}"), |hex| format!("{what} {hex:.8}…"))
+    let posted = |what: &str, hex: &Option<String>| match hex {
+        Some(hex) => format!("{what} {hex:.8}…"),
+        None => format!("no {what}"),
     };
-    let published =
-        (entry.pieces_published > 0).then(|| format!("{} published", count(entry.pieces_published, "piece")));
-    let dispute = (entry.dispute != Dispute::None).then(|| format!("{:?}", entry.dispute));
-    let facts = [posted("query", &entry.query), posted("root", &entry.root)]
-        .into_iter()
-        .chain(published)
-        .chain(dispute);
+    let mut facts = vec![posted("query", &entry.query), posted("root", &entry.root)];
+    if entry.pieces_published > 0 {
+        facts.push(format!("{} published", count(entry.pieces_published, "piece")));
+    }
+    if entry.dispute != Dispute::None {
+        facts.push(format!("{:?}", entry.dispute));
+    }
     format!("\n  cycle {:<10} {}", entry.cycle, list(facts))
 }
 
-fn rows(record: &PublicRecord, token: &Token) -> Vec<(&'static str, String)> {
-    let (terms, amount) = (&record.terms, |amount| token.format(amount));
-    let at_most = format!(
-        "secret; at most {} a cycle and {} a fault",
-        amount(terms.maxima.price),
-        amount(terms.maxima.penalty)
-    );
-    let approvals = Party::BOTH.iter().filter_map(|&party| {
-        Some(format!("the {party}: {} to the client", amount(record.approvals[party]?.0)))
-    });
-    let promises = record.promises.iter().map(|promise| {
-        format!(
-            "the {} to {}: {}",
-            promise.party,
-            promise.receiver,
-            promise.amount.map_or("secret".into(), |shown| amount(shown.0))
-        )
-    });
-    let demands = record.demands;
+fn term_rows(record: &PublicRecord, token: &Token) -> Vec<Row> {
+    let terms = &record.terms;
+    let amount = |amount| token.format(amount);
+    let Amount(of_client) = record.deposits.client;
+    let Amount(of_server) = record.deposits.server;
+    let rates = match record.rates {
+        Some(rates) => format!("{} a cycle, {} a fault", amount(rates.price), amount(rates.penalty)),
+        None => {
+            let most = terms.maxima;
+            format!("secret; at most {} a cycle and {} a fault", amount(most.price), amount(most.penalty))
+        }
+    };
+    let stored = match record.blocks {
+        Some(blocks) => format!("{} stored", size(blocks.saturating_mul(BLOCK_LEN as u64))),
+        None => "secret".into(),
+    };
     vec![
         ("status", format!("{:?}", record.status)),
         ("judge", describe::judge(terms)),
@@ -59,63 +57,60 @@ fn rows(record: &PublicRecord, token: &Token) -> Vec<(&'static str, String)> {
         ("opened", time(record.opened_at)),
         ("accepted", record.started_at.map(time).unwrap_or_default()),
         ("bubble ends", record.bubble_ends_at.map(time).unwrap_or_default()),
-        (
-            "deposits",
-            format!(
-                "client {}, server {}",
-                amount(record.deposits.client.0),
-                amount(record.deposits.server.0)
-            ),
-        ),
-        (
-            "rates",
-            record.rates.map_or(at_most, |rates| {
-                format!("{} a cycle, {} a fault", amount(rates.price), amount(rates.penalty))
-            }),
-        ),
-        (
-            "size",
-            record.blocks.map_or("secret".into(), |blocks| {
-                format!("{} stored", size(blocks.saturating_mul(BLOCK_LEN as u64)))
-            }),
-        ),
+        ("deposits", format!("client {}, server {}", amount(of_client), amount(of_server))),
+        ("rates", rates),
+        ("size", stored),
+    ]
+}
+
+fn outcome_rows(record: &PublicRecord, token: &Token) -> Vec<Row> {
+    let amount = |Amount(amount)| token.format(amount);
+    let demands = match record.demands.made {
+        0 => String::new(),
+        made => format!("{made} made, {} cleared", record.demands.cleared),
+    };
+    let approvals = Party::BOTH.iter().filter_map(|&party| {
+        Some(format!("the {party}: {} to the client", amount(record.approvals[party]?)))
+    });
+    let promises = record.promises.iter().map(|promise| {
+        format!(
+            "the {} to {}: {}",
+            promise.party,
+            promise.receiver,
+            promise.amount.map_or("secret".into(), amount)
+        )
+    });
+    let credits = record.credits.iter().map(|&(account, owed)| format!("{} to {account}", amount(owed)));
+    vec![
         ("faults found", describe::faults(&record.faults)),
-        (
-            "demands",
-            if demands.made > 0 {
-                format!("{} made, {} cleared", demands.made, demands.cleared)
-            } else {
-                String::new()
-            },
-        ),
+        ("demands", demands),
         ("close approved", list(approvals)),
         ("promises", list(promises)),
         ("paid out", record.payouts.map(|payouts| describe::payouts(&payouts, token)).unwrap_or_default()),
-        (
-            "still owed",
-            list(record.credits.iter().map(|(account, owed)| format!("{} to {account}", amount(owed.0)))),
-        ),
+        ("still owed", list(credits)),
     ]
+}
+
+fn describe_deal(found: &Inspection, token: &Token) -> String {
+    let mut rows = vec![("client", found.client.to_string()), ("server", found.server.to_string())];
+    let mut cycles = String::new();
+    match &found.record {
+        Some(record) => {
+            rows.extend(term_rows(record, token));
+            rows.extend(outcome_rows(record, token));
+            cycles.extend(record.cycles.iter().map(describe_cycle));
+        }
+        None if found.agreed => rows.push(("status", "ended, and its record is cleared".into())),
+        None => rows.push(("status", "never accepted, and it has no record".into())),
+    }
+    table(format!("Deal {}", found.id), rows) + &cycles
 }
 
 impl Args {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let (id, contracts) = (session.home.find_deal(&self.deal)?, session.contracts().await?);
+        let id = session.home.find_deal(&self.deal)?;
+        let contracts = session.contracts().await?;
         let found = deal::inspect(&contracts, id).await?;
-        let parties = [("client", found.client.to_string()), ("server", found.server.to_string())];
-        let absent = if found.agreed {
-            "ended, and its record is cleared"
-        } else {
-            "never accepted, and it has no record"
-        };
-        let rows = found
-            .record
-            .as_ref()
-            .map_or(vec![("status", absent.into())], |record| rows(record, token(&contracts)));
-        let cycles: String =
-            found.record.iter().flat_map(|record| &record.cycles).map(describe_cycle).collect();
-        session
-            .terminal
-            .result(&found, table(format!("Deal {id}"), parties.into_iter().chain(rows)) + &cycles)
+        session.terminal.result(&found, describe_deal(&found, token(&contracts)))
     }
 }

@@ -2,25 +2,20 @@
 
 use crate::{
     describe::{self, count, shown, table},
+    party::Party,
     session::{token, Session},
+    shell,
 };
 use anyhow::Result;
 use rcsp_agent::{
-    client,
     deal::promise::{Collection, Note},
     human::{short, time},
     net::Https,
-    server::ServerConfig,
     service::Services,
-    Server,
 };
 use rcsp_protocol::AccountId;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-
-/// How often in a row, and how far apart, a step that the chain refused is tried again.
-const RACES: u32 = 10;
-const RACE_PAUSE: std::time::Duration = std::time::Duration::from_secs(2);
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -76,61 +71,46 @@ impl Command {
 
 impl Make {
     async fn run(self, session: &Session) -> Result<()> {
-        let (id, contracts, home) =
-            (session.home.find_deal(&self.deal)?, session.contracts().await?, &session.home);
-        let amount = token(&contracts).parse(&self.amount)?;
-        let promise =
-            format!("{} to {} out of deal {}", token(&contracts).format(amount), self.to, short(id));
+        let id = session.home.find_deal(&self.deal)?;
+        let contracts = session.contracts().await?;
+        let token = token(&contracts);
+        let amount = token.parse(&self.amount)?;
+        let promise = format!("{} to {} out of deal {}", token.format(amount), self.to, short(id));
         session.terminal.confirm(&format!("Promise {promise}, for good?"), self.yes).await?;
-        let agreement = if client::receipt(home, id).is_ok() || !ServerConfig::exists(home) {
-            session.client(&contracts).await?.promise(id, self.to, amount, &self.out).await?
-        } else {
-            let config = ServerConfig::load(home)?;
-            let (business, store) = (config.business(token(&contracts))?, config.store(session.account()?)?);
-            Server::open(session.environment(contracts).await?, business, store)?
-                .promise(id, self.to, amount, &self.out)
-                .await?
+        let party = match Party::of(session, &contracts, id).await? {
+            Some(party) => party,
+            // The client says whether it lacks the deal or the key.
+            None => Party::client(session, &contracts).await?,
         };
+        let agreement = party.promise(id, self.to, amount, &self.out).await?;
         let json = json!({ "deal": id, "agreement": agreement, "note": self.out.to_string_lossy() });
-        session.terminal.result(
-            &json,
-            format!("Promised {promise}. Give {} to the receiver, privately.", shown(&self.out)),
-        )
+        let prose = format!("Promised {promise}. Give {} to the receiver, privately.", shown(&self.out));
+        session.terminal.result(&json, prose)
     }
 }
 
-async fn check(session: &Session, note: &Path) -> Result<()> {
-    let (note, contracts) = (Note::load(note)?, session.contracts().await?);
+async fn check(session: &Session, path: &Path) -> Result<()> {
+    let note = Note::load(path)?;
+    let contracts = session.contracts().await?;
     let found = note.appraise(&contracts, &Https.into(), &Services::default()).await?;
     let amount = |amount| token(&contracts).format(amount);
-    let rows = [
-        ("faults so far", describe::faults(&found.faults)),
-        (
-            "not verified",
-            if found.unverified_cycles > 0 { count(found.unverified_cycles, "cycle") } else { String::new() },
-        ),
-        (
-            "its share",
-            format!("{} with no further fault, {} at worst", amount(found.share), amount(found.worst_share)),
-        ),
+    let range = |best, worst| format!("{} with no further fault, {} at worst", amount(best), amount(worst));
+    let mut rows = vec![("faults so far", describe::faults(&found.faults))];
+    if found.unverified_cycles > 0 {
+        rows.push(("not verified", count(found.unverified_cycles, "cycle")));
+    }
+    let window =
+        format!("it must be opened between {} and {}", time(found.open_from), time(found.open_until));
+    rows.extend([
+        ("its share", range(found.share, found.worst_share)),
         ("earlier promises", amount(found.earlier)),
-        (
-            "you get",
-            format!(
-                "{} with no further fault, {} at worst",
-                amount(found.expected),
-                amount(found.worst_case)
-            ),
-        ),
-        (
-            "to collect",
-            format!("it must be opened between {} and {}", time(found.open_from), time(found.open_until)),
-        ),
-        (
-            "first",
-            if found.agreed { String::new() } else { "agree to it, with `rcsp promise collect`".into() },
-        ),
-    ];
+        ("you get", range(found.expected, found.worst_case)),
+        ("to collect", window),
+    ]);
+    if !found.agreed {
+        let collect = session.command(["promise".into(), "collect".into(), shell::path(path)]);
+        rows.push(("first", format!("agree to it, with `{collect}`")));
+    }
     let heading = format!(
         "A promise of {} to {} out of deal {}",
         amount(found.amount),
@@ -140,55 +120,29 @@ async fn check(session: &Session, note: &Path) -> Result<()> {
     session.terminal.result(&found, table(heading, rows))
 }
 
-async fn collect(session: &Session, note: &Path, wait: bool) -> Result<()> {
-    let (note, (contracts, signer)) = (Note::load(note)?, session.signing().await?);
-    let chain = &**contracts.chain();
-    let mut lost_races = 0;
-    let (state, paid, prose) = loop {
-        let collection = match note.collect(&contracts, &signer).await {
-            // The parties open promises and settle too, and may be first.
-            Err(rcsp_agent::Error::Chain(error)) if lost_races < RACES => {
-                tracing::debug!("{error}; looking again");
-                lost_races += 1;
-                tokio::time::sleep(RACE_PAUSE).await;
-                continue;
-            }
-            collection => collection?,
-        };
-        lost_races = 0;
-        match collection {
-            Collection::Agreed(from, _) if wait => chain.wait_until(from).await,
-            Collection::Opened(next) if wait => next.arrive(chain).await,
-            Collection::Agreed(from, until) => {
-                break (
-                    "agreed",
-                    None,
-                    format!(
-                        "Agreed. Run this again between {} and {}, or now with --wait.",
-                        time(from),
-                        time(until)
-                    ),
-                );
-            }
-            Collection::Opened(_) => {
-                break ("opened", None, "Opened. It is paid when the deal settles.".into())
-            }
-            Collection::Ended(Some(paid)) => {
-                break (
-                    "ended",
-                    Some(paid),
-                    format!("The deal has paid you {}.", token(&contracts).format(paid)),
-                )
-            }
-            Collection::Ended(None) => {
-                break (
-                    "ended",
-                    None,
-                    "The deal has ended, and has paid your account what the promise came to.".into(),
-                )
-            }
-            _ => {}
-        }
+async fn collect(session: &Session, path: &Path, wait: bool) -> Result<()> {
+    let note = Note::load(path)?;
+    let (contracts, signer) = session.signing().await?;
+    let reached = if wait {
+        note.collect_to_the_end(&contracts, &signer).await?
+    } else {
+        note.collect_now(&contracts, &signer).await?
     };
-    session.terminal.result(&json!({ "state": state, "paid": paid.map(|paid| paid.to_string()) }), prose)
+    let tell = |state: &str, paid: Option<String>, prose: &str| {
+        session.terminal.result(&json!({ "state": state, "paid": paid }), prose)
+    };
+    match reached {
+        Collection::Agreed(from, until) => {
+            let window = format!("between {} and {}", time(from), time(until));
+            tell("agreed", None, &format!("Agreed. Run this again {window}, or now with --wait."))
+        }
+        Collection::Ended(Some(paid)) => {
+            let prose = format!("The deal has paid you {}.", token(&contracts).format(paid));
+            tell("ended", Some(paid.to_string()), &prose)
+        }
+        Collection::Ended(None) => {
+            tell("ended", None, "The deal has ended, and has paid your account what the promise came to.")
+        }
+        _ => tell("opened", None, "Opened. It is paid when the deal settles."),
+    }
 }

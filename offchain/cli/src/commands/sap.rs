@@ -35,12 +35,12 @@ pub struct Files {
 }
 
 fn describe(&Standing { id, proposer, counterparty, proposed, agreed, .. }: &Standing) -> String {
-    match (proposed, agreed) {
-        (_, true) => format!("{proposer} and {counterparty} have agreed to this statement: {id}"),
-        (true, false) => {
-            format!("{proposer} has proposed this statement, and {counterparty} has not agreed: {id}")
-        }
-        (false, false) => format!("{proposer} has not committed to this statement, byte for byte."),
+    if agreed {
+        format!("{proposer} and {counterparty} have agreed to this statement: {id}")
+    } else if proposed {
+        format!("{proposer} has proposed this statement, and {counterparty} has not agreed: {id}")
+    } else {
+        format!("{proposer} has not committed to this statement, byte for byte.")
     }
 }
 
@@ -67,6 +67,7 @@ impl Command {
             }
         };
         session.terminal.result(&standing, describe(&standing))?;
-        Ok(if matches!(self, Command::Verify(_)) && !standing.agreed { Exit::Failed } else { Exit::Done })
+        let fails_to_verify = matches!(self, Command::Verify(_)) && !standing.agreed;
+        Ok(if fails_to_verify { Exit::Failed } else { Exit::Done })
     }
 }

@@ -1,8 +1,8 @@
 //! What a promise is worth, from the statements, the responses and the chain.
 
-use super::Note;
+use super::{Located, Note};
 use crate::{
-    deal::responses::Responses,
+    deal::{prices::sum, responses::Responses, sap::is_agreed},
     net::{peer::Access, Network},
     service::{sealed::Sealed, Services},
     Result,
@@ -10,7 +10,8 @@ use crate::{
 use rcsp_chain::{Contracts, DealView};
 use rcsp_protocol::{
     pay_promises, text, verdict::Standing, AccountId, Balance, Cycle, DealId, Faults, FileStatement, Judge,
-    Opening, Party, Payouts, Promise, PromiseStatement, Rates, Refusal, Sha2, Statement, Status, Timestamp,
+    Opening, Party, Payouts, Promise, PromiseStatement, Rates, Refusal, Sha2, Statement, Status, Terms,
+    Timestamp,
 };
 use serde::Serialize;
 
@@ -61,55 +62,55 @@ struct Findings {
     at_risk: u32,
 }
 
+impl Findings {
+    /// The faults if all that is still open goes against `promiser`, and it never claims what it is owed.
+    fn worst_for(&self, promiser: Party, terms: &Terms) -> Faults {
+        let mut worst = Faults::NONE;
+        match promiser {
+            Party::Client => worst.client = self.faults.client + self.at_risk,
+            Party::Server => worst.server = self.faults.server + self.at_risk,
+        }
+        if terms.judge != Judge::Contract {
+            let rest = terms.cycles - worst.client - worst.server;
+            worst.client_frivolous = rest;
+            worst.server_frivolous = rest;
+        }
+        worst
+    }
+}
+
+/// What a receiver can tell of a response.
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Good,
+    Bad,
+    /// It cannot be had, or only the client can tell.
+    Unknown,
+}
+
+async fn judge(
+    view: &DealView,
+    sealed: &Sealed,
+    responses: &Responses<'_>,
+    cycle: Cycle,
+    standing: Standing<Vec<u8>>,
+) -> Verdict {
+    let Ok((query, root)) = standing.responded() else { return Verdict::Unknown };
+    let response = match responses.fetch(view, cycle, root).await {
+        Ok(response) => response,
+        Err(error) => {
+            tracing::warn!("cycle {cycle}: {error}");
+            return Verdict::Unknown;
+        }
+    };
+    match sealed.identify(cycle, &[], &query, &response) {
+        None => Verdict::Good,
+        Some(Party::Server) => Verdict::Bad,
+        Some(Party::Client) => Verdict::Unknown,
+    }
+}
+
 impl Note {
-    async fn findings(&self, view: &DealView, sealed: &Sealed, responses: &Responses<'_>) -> Findings {
-        let (schedule, now, mut found) = (view.deal.schedule(), view.head.time, Findings::default());
-        for cycle in view.deal.terms.all_cycles() {
-            let at_fault = match sealed.standing(view, cycle) {
-                Standing::BadQuery => Some(Party::Client),
-                Standing::NoQuery if now >= schedule.query(cycle).end => None,
-                Standing::NoRoot if now >= schedule.proof(cycle).end => Some(Party::Server),
-                Standing::NoQuery => {
-                    found.at_risk += 1;
-                    None
-                }
-                standing => {
-                    let judged = Self::judge(view, sealed, responses, cycle, standing).await;
-                    found.unverified += u32::from(judged.is_none() && now >= schedule.proof(cycle).end);
-                    found.at_risk += u32::from(match self.party {
-                        // Even a good response becomes the server's fault if it leaves a demand unanswered.
-                        Party::Server => judged != Some(false),
-                        // Where only the client can tell, it may yet show an arbiter a wrong key.
-                        Party::Client => judged.is_none() && sealed.service.name() != FileStatement::SERVICE,
-                    });
-                    (judged == Some(false)).then_some(Party::Server)
-                }
-            };
-            at_fault.into_iter().for_each(|party| found.faults.add(party));
-        }
-        found
-    }
-
-    /// Whether the response verifies; `None` if it cannot be had, or only the client can tell.
-    async fn judge(
-        view: &DealView,
-        sealed: &Sealed,
-        responses: &Responses<'_>,
-        cycle: Cycle,
-        standing: Standing<Vec<u8>>,
-    ) -> Option<bool> {
-        let (query, root) = standing.responded().ok()?;
-        let response = responses
-            .fetch(view, cycle, root)
-            .await
-            .inspect_err(|error| tracing::warn!("cycle {cycle}: {error}"))
-            .ok()?;
-        match sealed.identify(cycle, &[], &query, &response) {
-            Some(Party::Client) => None,
-            blamed => Some(blamed.is_none()),
-        }
-    }
-
     /// Checks the promise against the statements, the responses and the chain.
     pub async fn appraise(
         &self,
@@ -117,68 +118,87 @@ impl Note {
         network: &Network,
         services: &Services,
     ) -> Result<Appraisal> {
-        let (mut view, promises, agreement) = self.locate(contracts).await?;
+        let Located { mut view, promises, agreement } = self.locate(contracts).await?;
         Refusal::WrongStatus.unless(view.deal.status == Status::Active)?;
-        let position = promises
-            .iter()
-            .position(|promise| promise.agreement == agreement)
-            .ok_or(Refusal::UnknownPromise)?;
+        let position = promises.iter().position(|promise| promise.agreement == agreement);
+        let position = position.ok_or(Refusal::UnknownPromise)?;
         contracts.load_all_cycles(&mut view).await?;
-        let (terms, party) = (&view.deal.terms, self.party);
+        let terms = &view.deal.terms;
         let access = Access { deal: self.deal, token: self.viewing_token.clone() };
         let responses = Responses::new(contracts, network, &self.server, access);
         let found = self.findings(&view, &Sealed::new(services, terms, &self.audit)?, &responses).await;
 
         let rates = Rates::from_opening(&self.price).unwrap_or_default();
-        let share_with =
-            |faults| Payouts::at_settlement(terms, rates, faults).map(|payouts| payouts.of(party));
-        let mut worst = found.faults;
-        match party {
-            // The client may never claim what the server owes it; the server may never claim either.
-            Party::Client => (worst.client, worst.server) = (worst.client + found.at_risk, 0),
-            Party::Server => (worst.server, worst.client) = (worst.server + found.at_risk, 0),
-        }
-        if terms.judge != Judge::Contract {
-            let rest = terms.cycles - worst.client - worst.server;
-            (worst.client_frivolous, worst.server_frivolous) = (rest, rest);
-        }
-        let (share, worst_share) = (share_with(found.faults)?, share_with(worst)?);
-
-        let amount_of = |promise: &Promise| {
-            let opens = |opening: &&Opening| {
-                opening.agreement_id::<Sha2>(terms.account(party), promise.receiver) == promise.agreement
-            };
-            self.earlier
-                .iter()
-                .find(opens)
-                .map_or(Balance::MAX, |opening| PromiseStatement::amount_in(self.deal, opening))
-        };
-        let earlier =
-            promises[..position].iter().map(amount_of).fold(0, Balance::saturating_add).min(terms.pot()?);
-        let amount = PromiseStatement::amount_in(self.deal, &self.promise);
-        let paid_from = |share| {
-            let mut amounts = [earlier, amount];
-            pay_promises(share, &mut amounts);
-            amounts[1]
-        };
+        let share = Payouts::at_settlement(terms, rates, found.faults)?.of(self.party);
+        let worst_share =
+            Payouts::at_settlement(terms, rates, found.worst_for(self.party, terms))?.of(self.party);
+        let earlier = sum(promises[..position].iter().map(|promise| self.amount_of_earlier(terms, promise)));
+        let earlier = earlier.min(terms.pot()?);
         let window = view.deal.schedule().complaint();
         Ok(Appraisal {
             deal: self.deal,
             receiver: self.receiver,
-            amount,
-            agreed: contracts
-                .agreement(&view.head, agreement)
-                .await?
-                .is_some_and(|agreement| agreement.agreed),
+            amount: self.amount(),
+            agreed: is_agreed(contracts, &view.head, agreement).await?,
             faults: found.faults,
             unverified_cycles: found.unverified,
             share,
             worst_share,
             earlier,
-            expected: paid_from(share),
-            worst_case: paid_from(worst_share),
+            expected: self.paid_from(share, earlier),
+            worst_case: self.paid_from(worst_share, earlier),
             open_from: window.start,
             open_until: window.end,
         })
+    }
+
+    async fn findings(&self, view: &DealView, sealed: &Sealed, responses: &Responses<'_>) -> Findings {
+        let schedule = view.deal.schedule();
+        let now = view.head.time;
+        let mut found = Findings::default();
+        for cycle in view.deal.terms.all_cycles() {
+            let is_over = now >= schedule.proof(cycle).end;
+            match sealed.standing(view, cycle) {
+                Standing::BadQuery => found.faults.add(Party::Client),
+                Standing::NoQuery if now >= schedule.query(cycle).end => {}
+                Standing::NoQuery => found.at_risk += 1,
+                Standing::NoRoot if is_over => found.faults.add(Party::Server),
+                standing => {
+                    let verdict = judge(view, sealed, responses, cycle, standing).await;
+                    if verdict == Verdict::Bad {
+                        found.faults.add(Party::Server);
+                    }
+                    found.unverified += u32::from(verdict == Verdict::Unknown && is_over);
+                    found.at_risk += u32::from(self.is_at_risk(verdict, sealed));
+                }
+            }
+        }
+        found
+    }
+
+    /// Whether a cycle with a valid query could yet become a fault of the promiser.
+    fn is_at_risk(&self, verdict: Verdict, sealed: &Sealed) -> bool {
+        match self.party {
+            // Even a good response becomes the server's fault if it leaves a demand unanswered.
+            Party::Server => verdict != Verdict::Bad,
+            // Where only the client can tell, it may yet show an arbiter a wrong key.
+            Party::Client => verdict == Verdict::Unknown && sealed.service.name() != FileStatement::SERVICE,
+        }
+    }
+
+    /// The amount of a promise that is paid before this one. One that the note does not disclose may take everything.
+    fn amount_of_earlier(&self, terms: &Terms, promise: &Promise) -> Balance {
+        let promiser = terms.account(self.party);
+        let opens_it = |opening: &&Opening| {
+            opening.agreement_id::<Sha2>(promiser, promise.receiver) == promise.agreement
+        };
+        let opening = self.earlier.iter().find(opens_it);
+        opening.map_or(Balance::MAX, |opening| PromiseStatement::amount_in(self.deal, opening))
+    }
+
+    fn paid_from(&self, share: Balance, mut earlier: Balance) -> Balance {
+        let mut amount = self.amount();
+        pay_promises(share, [&mut earlier, &mut amount]);
+        amount
     }
 }

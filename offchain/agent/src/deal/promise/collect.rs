@@ -1,64 +1,18 @@
 //! A receiver's steps from a note to its money.
 
-use super::Note;
-use crate::{deal::sap::missing_calls, human, reconcile::Next, Error, Result};
-use rcsp_chain::{Contracts, Signer};
-use rcsp_protocol::{Balance, Phase, Refusal, Timestamp};
-
-impl Note {
-    /// Does the receiver's next step: agrees, opens the promise, settles the deal or withdraws a credit.
-    pub async fn collect(&self, contracts: &Contracts, signer: &Signer) -> Result<Collection> {
-        if signer.account() != self.receiver {
-            return Err(Error::Invalid(format!(
-                "this promise is to {}; choose its key with --key",
-                self.receiver
-            )));
-        }
-        let head = contracts.chain().present().await?;
-        let was_agreed =
-            contracts.agreement(&head, self.deal.into()).await?.is_some_and(|agreement| agreement.agreed);
-        if was_agreed && contracts.view(&head, self.deal).await?.is_none() {
-            return Ok(Collection::Ended(None));
-        }
-        let (view, promises, agreement) = self.locate(contracts).await?;
-        let (id, deal, promise) =
-            (self.deal, &view.deal, promises.iter().find(|promise| promise.agreement == agreement));
-        let window = deal.schedule().complaint();
-        let calls = match (deal.phase(view.head.time).0, promise) {
-            (Phase::Ended, _) if deal.credit(self.receiver) > 0 => {
-                vec![contracts.withdraw(id, self.receiver)]
-            }
-            (Phase::Ended, _) => return Ok(Collection::Ended(promise.map(|promise| promise.amount))),
-            (_, None) => return Err(Refusal::UnknownPromise.into()),
-            (Phase::Resolution | Phase::Settleable, Some(promise)) if !promise.opened => {
-                return Err(Error::Invalid(format!(
-                    "the promise was not opened by {}, so it counts as zero",
-                    human::time(window.end)
-                )));
-            }
-            (Phase::Settleable, _) => vec![contracts.settle(id, &self.price)],
-            (phase, Some(promise)) => {
-                let pair = (deal.terms.account(self.party), self.receiver);
-                match missing_calls(contracts, &view.head, self.receiver, pair, &[&self.promise]).await? {
-                    calls if !calls.is_empty() => calls,
-                    _ if promise.opened => {
-                        return Ok(Collection::Opened(Next::watch(
-                            view.head.number,
-                            deal.terms.windows.complaint,
-                            Some(deal.settles_at()),
-                        )));
-                    }
-                    _ if phase == Phase::Complaint => {
-                        vec![contracts.open_promise(id, self.party, agreement, &self.promise)]
-                    }
-                    _ => return Ok(Collection::Agreed(window.start, window.end)),
-                }
-            }
-        };
-        contracts.send(signer, &calls, None).await?;
-        Ok(Collection::Advanced)
-    }
-}
+use super::{Located, Note};
+use crate::{
+    deal::{
+        sap::{is_agreed, missing_calls},
+        side::phase_of,
+    },
+    error::DealError,
+    reconcile::Next,
+    retry::patiently_when,
+    Error, Result,
+};
+use rcsp_chain::{Call, Contracts, DealView, Signer};
+use rcsp_protocol::{Balance, Phase, Promise, Refusal, Timestamp};
 
 /// How far a receiver has got.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,4 +26,105 @@ pub enum Collection {
     Opened(Next),
     /// The deal has ended and paid this much; `None` if the promiser has since cleared the entry.
     Ended(Option<Balance>),
+}
+
+enum Step {
+    Send(Vec<Call>),
+    Rest(Collection),
+}
+
+/// The parties open promises and settle too, and may be first. The next look then shows what they did.
+fn may_be_a_lost_race(error: &Error) -> bool {
+    use rcsp_chain::Error::{Refused, SapRefused};
+    error.is_passing() || matches!(error, Error::Chain(Refused { .. } | SapRefused { .. }))
+}
+
+impl Note {
+    /// Does the receiver's next step: agrees, opens the promise, settles the deal or withdraws a credit.
+    pub async fn collect(&self, contracts: &Contracts, signer: &Signer) -> Result<Collection> {
+        DealError::ensure_account(self.receiver, signer.account())?;
+        match self.next_step(contracts).await? {
+            Step::Rest(reached) => Ok(reached),
+            Step::Send(calls) => {
+                contracts.send(signer, &calls, None).await?;
+                Ok(Collection::Advanced)
+            }
+        }
+    }
+
+    /// Does every step that can be done now, through passing failures. It never returns [`Collection::Advanced`].
+    pub async fn collect_now(&self, contracts: &Contracts, signer: &Signer) -> Result<Collection> {
+        loop {
+            match patiently_when(may_be_a_lost_race, || self.collect(contracts, signer)).await? {
+                Collection::Advanced => {}
+                reached => return Ok(reached),
+            }
+        }
+    }
+
+    /// Does every step, each when its time comes. It returns [`Collection::Ended`].
+    pub async fn collect_to_the_end(&self, contracts: &Contracts, signer: &Signer) -> Result<Collection> {
+        let chain = &**contracts.chain();
+        loop {
+            match self.collect_now(contracts, signer).await? {
+                Collection::Advanced => {}
+                Collection::Agreed(from, _) => chain.wait_until(from).await,
+                Collection::Opened(next) => next.arrive(chain).await,
+                ended @ Collection::Ended(_) => return Ok(ended),
+            }
+        }
+    }
+
+    async fn next_step(&self, contracts: &Contracts) -> Result<Step> {
+        if self.is_cleared(contracts).await? {
+            return Ok(Step::Rest(Collection::Ended(None)));
+        }
+        let Located { view, promises, agreement } = self.locate(contracts).await?;
+        let promise = promises.iter().find(|promise| promise.agreement == agreement);
+        if !view.deal.status.has_ended() {
+            return self.step_before_the_end(contracts, &view, promise.ok_or(Refusal::UnknownPromise)?).await;
+        }
+        if view.deal.credit(self.receiver) > 0 {
+            return Ok(Step::Send(vec![contracts.withdraw(self.deal, self.receiver)]));
+        }
+        Ok(Step::Rest(Collection::Ended(promise.map(|promise| promise.amount))))
+    }
+
+    /// Whether the deal has run, and its record is gone.
+    async fn is_cleared(&self, contracts: &Contracts) -> Result<bool> {
+        let head = contracts.chain().present().await?;
+        let has_run = is_agreed(contracts, &head, self.deal.into()).await?;
+        Ok(has_run && contracts.view(&head, self.deal).await?.is_none())
+    }
+
+    async fn step_before_the_end(
+        &self,
+        contracts: &Contracts,
+        view: &DealView,
+        promise: &Promise,
+    ) -> Result<Step> {
+        let deal = &view.deal;
+        let window = deal.schedule().complaint();
+        let step = match phase_of(view) {
+            Phase::Settleable if promise.opened => Step::Send(vec![contracts.settle(self.deal, &self.price)]),
+            _ if promise.opened => {
+                let settlement = Some(deal.settles_at());
+                let next = Next::watch(view.head.number, deal.terms.windows.complaint, settlement);
+                Step::Rest(Collection::Opened(next))
+            }
+            Phase::Resolution | Phase::Settleable => return Err(DealError::PromiseLapsed(window.end).into()),
+            _ if !is_agreed(contracts, &view.head, promise.agreement).await? => {
+                let pair = (deal.terms.account(self.party), self.receiver);
+                Step::Send(missing_calls(contracts, &view.head, self.receiver, pair, &[&self.promise]).await?)
+            }
+            Phase::Complaint => Step::Send(vec![contracts.open_promise(
+                self.deal,
+                self.party,
+                promise.agreement,
+                &self.promise,
+            )]),
+            _ => Step::Rest(Collection::Agreed(window.start, window.end)),
+        };
+        Ok(step)
+    }
 }

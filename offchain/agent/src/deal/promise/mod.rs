@@ -1,32 +1,32 @@
 //! Promises: paying a third party out of a share that is still inside the bubble.
+//!
+//! A party's client or server drafts a [`Note`] and makes the promise. The receiver
+//! [appraises](Note::appraise) the note, and [collects](Note::collect) on it.
 
 mod appraise;
 mod collect;
+mod make;
 
 pub use appraise::Appraisal;
 pub use collect::Collection;
+pub(crate) use make::Disclosure;
 
-use super::{
-    sap::missing_calls,
-    side::{view_now, Side, Tracked},
-    track::OwnPromise,
-};
+use super::side::view_now;
 use crate::{
-    local::{
-        document::Document,
-        files,
-        secret::{random, Secret},
-    },
+    error::DealError,
+    local::{document::Document, files, secret::Secret},
     net::wire::Venue,
     Address, Error, Result,
 };
 use rcsp_chain::{Contracts, DealView};
 use rcsp_protocol::{
-    AccountId, AgreementId, Balance, DealId, Opening, Party, Promise, PromiseStatement, Refusal, Sha2,
-    Statement, Status, MAX_PROMISES,
+    AccountId, AgreementId, Balance, DealId, Opening, Party, Promise, PromiseStatement, Sha2,
 };
 use serde::{Deserialize, Serialize};
-use std::path::Path;
+use std::{
+    io::{Read, Write},
+    path::Path,
+};
 
 /// What a promiser gives the receiver. It shows the deal's rates, size and audits, but not the client's data.
 #[derive(Serialize, Deserialize)]
@@ -44,100 +44,62 @@ pub struct Note {
     viewing_token: Secret,
 }
 
+debug_without_fields!(Note);
+
 impl Document for Note {
     const FORMAT: &'static str = "rcsp-promise";
     const VERSION: u64 = 1;
 }
 
-/// What a party lets a receiver see of its deal.
-pub(crate) struct Disclosure {
-    pub price: Opening,
-    pub audit: Opening,
-    pub server: Address,
-    pub viewing_token: Secret,
-}
-
-impl<R: Tracked> Side<R> {
-    /// Stores the promise, writes its note, proposes it and registers it. Run again, it finishes what it began.
-    pub async fn promise(
-        &self,
-        id: DealId,
-        shown: Disclosure,
-        receiver: AccountId,
-        amount: Balance,
-        out: &Path,
-    ) -> Result<AgreementId> {
-        let is_this = |note: &Note| {
-            (note.deal, note.party, note.receiver) == (id, R::PARTY, receiver)
-                && PromiseStatement::amount_in(id, &note.promise) == amount
-        };
-        let written = Note::load(out).ok().filter(is_this).map(|note| note.promise);
-        if written.is_none() {
-            files::ensure_creatable(out)?;
-        }
-        let (contracts, account) = (&self.env.contracts, self.env.signer.account());
-        let view = view_now(contracts, id).await?;
-        let (bubble, registered) =
-            (view.deal.schedule().bubble(), contracts.promises(&view, R::PARTY).await?);
-        Refusal::WrongStatus.unless(view.deal.status == Status::Active)?;
-        bubble.ensure_contains(view.head.time)?;
-        let agreement_of = |own: &OwnPromise| own.opening.agreement_id::<Sha2>(account, own.receiver);
-        let is_registered =
-            |own: &OwnPromise| registered.iter().any(|promise| promise.agreement == agreement_of(own));
-        let opening =
-            written.clone().unwrap_or_else(|| PromiseStatement { deal: id, amount }.to_opening(random()));
-        let fresh = OwnPromise { receiver, opening };
-        if is_registered(&fresh) {
-            return Ok(agreement_of(&fresh));
-        }
-        Refusal::TooManyPromises.unless(registered.len() < MAX_PROMISES)?;
-        let (own, earlier) = self.db.update(id, |record| {
-            let made = &mut record.track_mut().promises;
-            let is_begun = |own: &&OwnPromise| {
-                own.receiver == receiver
-                    && own.opening.statement == fresh.opening.statement
-                    && written.as_ref().is_none_or(|written| *written == own.opening)
-                    && !is_registered(own)
-            };
-            let own = made.iter().find(is_begun).cloned().unwrap_or_else(|| {
-                made.push(fresh.clone());
-                fresh.clone()
-            });
-            (own, made.iter().filter(|own| is_registered(own)).map(|own| own.opening.clone()).collect())
-        })?;
-        let Disclosure { price, audit, server, viewing_token } = shown;
-        let (venue, party, promise) = (self.env.venue(), R::PARTY, own.opening.clone());
-        if written.is_none() {
-            Note { venue, deal: id, party, receiver, promise, earlier, price, audit, server, viewing_token }
-                .create(out)?;
-        }
-        let proposal =
-            missing_calls(contracts, &view.head, account, (account, receiver), &[&own.opening]).await?;
-        self.send(id, &proposal, Some(bubble.end)).await?;
-        self.send(id, &[contracts.promise(id, agreement_of(&own))], Some(bubble.end)).await?;
-        Ok(agreement_of(&own))
-    }
+/// A note's deal, as the chain shows it.
+struct Located {
+    view: DealView,
+    /// All of the promiser's promises, in the order in which they are paid.
+    promises: Vec<Promise>,
+    /// The agreement on the note's own amount.
+    agreement: AgreementId,
 }
 
 impl Note {
-    /// Reads a note.
+    /// Reads a note from a file.
     pub fn load(path: &Path) -> Result<Note> {
         Note::read(path)
     }
 
-    /// The deal, with the promises up to and including this one, after checking the note against the chain.
-    async fn locate(&self, contracts: &Contracts) -> Result<(DealView, Vec<Promise>, AgreementId)> {
+    /// Reads what [`to_writer`](Self::to_writer) wrote.
+    pub fn from_reader(reader: impl Read) -> Result<Note> {
+        Note::parse(&files::read_text_from(reader, "the note")?, "the note")
+    }
+
+    /// Writes the note as a document, which is for the receiver's eyes alone.
+    pub fn to_writer(&self, mut writer: impl Write) -> Result<()> {
+        writer.write_all(self.to_json()?.as_bytes()).map_err(Error::io(Path::new("the note")))
+    }
+
+    fn amount(&self) -> Balance {
+        PromiseStatement::amount_in(self.deal, &self.promise)
+    }
+
+    fn ensure_venue(&self, contracts: &Contracts) -> Result<()> {
         if self.venue != Venue::of(contracts) {
-            return Err(Error::invalid("the note is for another chain or deployment than yours"));
+            return Err(DealError::NoteOfElsewhere.into());
         }
+        Ok(())
+    }
+
+    /// Finds the deal, and checks the note's statements against it.
+    async fn locate(&self, contracts: &Contracts) -> Result<Located> {
+        self.ensure_venue(contracts)?;
         let view = view_now(contracts, self.deal).await?;
         let terms = &view.deal.terms;
-        let agreed = |opening: &Opening| opening.agreement_id::<Sha2>(terms.client, terms.server);
-        if agreed(&self.audit) != self.deal.into() || agreed(&self.price) != view.deal.price_agreement {
-            return Err(Error::invalid("the note's statements are not the deal's; do not rely on it"));
+        let agreement_on = |opening: &Opening| opening.agreement_id::<Sha2>(terms.client, terms.server);
+        let opens_the_audit = agreement_on(&self.audit) == self.deal.into();
+        let opens_the_price = agreement_on(&self.price) == view.deal.price_agreement;
+        if !opens_the_audit || !opens_the_price {
+            return Err(DealError::FalseNote.into());
         }
         let agreement = self.promise.agreement_id::<Sha2>(terms.account(self.party), self.receiver);
         let promises = contracts.promises(&view, self.party).await?;
-        Ok((view, promises, agreement))
+        Ok(Located { view, promises, agreement })
     }
 }

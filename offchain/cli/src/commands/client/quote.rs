@@ -2,34 +2,38 @@
 
 use crate::{
     arguments::{cycles, DeliveryArg},
-    describe::{self, shown, table},
+    describe::{self, shown, table, Row},
     session::{token, Session},
 };
 use anyhow::{bail, ensure, Result};
 use rcsp_agent::{
-    client::{Order, Quote},
+    client::{price_list, Order, Quote},
     human::{self, duration},
     net::Https,
     service::{Size, Storage},
-    Address, Error,
+    Address, Error, PriceList,
 };
 use rcsp_chain::{Contracts, Token};
-use rcsp_protocol::Judge;
+use rcsp_protocol::{Balance, Judge, Millis};
 use std::path::{Path, PathBuf};
 
 const DEFAULT_CYCLES: u32 = 30;
+/// Rounding a time up to whole cycles is remarked on if it adds more than this part of it: a tenth.
+const ROUNDING_WORTH_A_REMARK: Millis = 10;
+/// Estimates are shown to four decimals.
+const STEPS_OF_ESTIMATES_IN_A_TOKEN: Balance = 10_000;
 
 #[derive(clap::Args)]
 pub struct OrderArgs {
     /// The server, as rcsp://ACCOUNT@HOST:PORT
     #[arg(long, env = "RCSP_SERVER", value_name = "ADDRESS", hide_env_values = true)]
-    server: Address,
+    server: Option<Address>,
     /// The number of billing cycles [default: 30]
     #[arg(long, value_name = "N", value_parser = cycles())]
     cycles: Option<u32>,
     /// Instead, enough cycles for this long, such as 30d
-    #[arg(long = "for", value_name = "DURATION", conflicts_with = "cycles", value_parser = human::parse_duration)]
-    length: Option<u64>,
+    #[arg(long = "for", value_name = "DURATION", conflicts_with = "cycles", value_parser = length)]
+    length: Option<Length>,
     /// Who resolves disputes: `contract`, or an arbiter's rcsp:// address
     #[arg(long, default_value = "contract", value_parser = judge)]
     judge: JudgeArg,
@@ -49,23 +53,55 @@ fn judge(text: &str) -> Result<JudgeArg> {
     }
 }
 
-impl OrderArgs {
-    pub async fn order(self, session: &Session, contracts: &Contracts, size: Size) -> Result<Order> {
-        let mut order = Order::new(self.server, 1);
-        (order.arbiter, order.delivery) = (self.judge.0, self.delivery.into());
-        order.cycles = match self.length {
-            Some(length) => {
-                let windows = quote(session, contracts, &order, size).await?.terms.windows;
-                length.div_ceil(windows.query + windows.proof).max(1).try_into().unwrap_or(u32::MAX)
-            }
-            None => self.cycles.unwrap_or(DEFAULT_CYCLES),
-        };
-        Ok(order)
+#[derive(Clone, Copy)]
+struct Length {
+    time: Millis,
+    /// It was written like `6m`, which people also write for months.
+    may_mean_months: bool,
+}
+
+fn length(text: &str) -> rcsp_agent::Result<Length> {
+    let letters: String = text.chars().filter(|c| c.is_alphabetic()).collect();
+    Ok(Length { time: human::parse_duration(text)?, may_mean_months: letters == "m" })
+}
+
+impl Length {
+    /// What a person should hear about getting this many cycles of `cycle` each.
+    fn remark(self, cycles: u32, cycle: Millis) -> Option<String> {
+        let bought = cycle.saturating_mul(cycles.into());
+        let is_rounded_far = bought.saturating_sub(self.time) > self.time / ROUNDING_WORTH_A_REMARK;
+        let asked = duration(self.time);
+        let outcome = format!("{}, or {}", describe::count(cycles, "cycle"), duration(bought));
+        if self.may_mean_months {
+            return Some(format!(
+                "`m` means minutes, so {asked} is {outcome}; write months as in --for 6months"
+            ));
+        }
+        is_rounded_far.then(|| format!("{asked} is rounded up to {outcome}"))
+    }
+
+    fn cycles_of(self, list: &PriceList) -> Result<u32> {
+        let cycles = list.cycles_for(self.time)?;
+        if let Some(remark) = self.remark(cycles, list.cycle()) {
+            tracing::warn!("{remark}");
+        }
+        Ok(cycles)
     }
 }
 
-async fn quote(session: &Session, contracts: &Contracts, order: &Order, size: Size) -> Result<Quote> {
-    Ok(order.quote(contracts, &Https.into(), &session.policy(contracts)?, size).await?)
+impl OrderArgs {
+    pub async fn order(self, session: &Session, contracts: &Contracts, _size: Size) -> Result<Order> {
+        let server = session.server(self.server.as_ref())?;
+        let cycles = match self.length {
+            Some(length) => length.cycles_of(&price_list(contracts, &Https.into(), &server).await?)?,
+            None => self.cycles.unwrap_or(DEFAULT_CYCLES),
+        };
+        let mut order = Order::new(server, cycles);
+        let JudgeArg(arbiter) = self.judge;
+        order.arbiter = arbiter;
+        order.delivery = self.delivery.into();
+        Ok(order)
+    }
 }
 
 pub fn size_of(file: &Path) -> Result<Size> {
@@ -78,58 +114,81 @@ pub fn size_of(file: &Path) -> Result<Size> {
     Ok(Storage::size_of(metadata.len())?)
 }
 
+/// An estimate, rounded up.
+fn about(estimate: Balance, token: &Token) -> String {
+    let step = (token.unit() / STEPS_OF_ESTIMATES_IN_A_TOKEN).max(1);
+    token.format(estimate.checked_next_multiple_of(step).unwrap_or(estimate))
+}
+
 pub fn describe_quote(quote: &Quote, token: &Token) -> String {
-    let (terms, rates, amount) = (&quote.terms, &quote.rates, |amount| token.format(amount));
-    // Estimates are shown to four decimals.
-    let about = |estimate: u128| {
-        amount(estimate.checked_next_multiple_of((token.unit() / 10_000).max(1)).unwrap_or(estimate))
-    };
-    let refunds = match (rates.client_refund, rates.server_refund) {
-        (0, 0) => String::new(),
-        (to_client, to_server) => {
-            format!("{} to you for its fault, {} to it for yours", amount(to_client), amount(to_server))
-        }
-    };
+    let rows =
+        [price_rows(quote, token), cost_rows(quote, token), schedule_rows(quote), worst_rows(quote, token)];
+    table(format!("Quote from {}", quote.terms.server), rows.concat())
+}
+
+fn price_rows(quote: &Quote, token: &Token) -> Vec<Row> {
+    let rates = quote.rates;
+    let amount = |amount| token.format(amount);
+    let mut rows = vec![
+        ("price", format!("{} a cycle, {} in all", amount(rates.price), amount(quote.total_price))),
+        ("penalty", format!("{} a fault", amount(rates.penalty))),
+    ];
+    if rates.client_refund > 0 || rates.server_refund > 0 {
+        let to_client = amount(rates.client_refund);
+        let to_server = amount(rates.server_refund);
+        rows.push(("refunds", format!("{to_client} to you for its fault, {to_server} to it for yours")));
+    }
+    let ours = amount(quote.deposit);
+    let theirs = amount(quote.server_deposit);
+    rows.push(("your deposit", format!("{ours}; all but the price comes back (the server locks {theirs})")));
+    rows
+}
+
+fn cost_rows(quote: &Quote, token: &Token) -> Vec<Row> {
+    let about = |estimate| about(estimate, token);
+    let agreements = about(quote.agreement_cost);
+    let direct = about(quote.server_fees_direct);
+    let on_chain = about(quote.server_fees_on_chain);
+    let mut rows = vec![
+        ("your fees", format!("about {}, and {agreements} for the two agreements", about(quote.fees))),
+        ("storage deposit", format!("about {}, which comes back", about(quote.storage_deposit))),
+        ("server's fees", format!("about {direct} with direct delivery, {on_chain} with delivery on chain")),
+    ];
+    if quote.terms.judge == Judge::Contract {
+        let fee = token.format(quote.terms.demand_fee);
+        let set_aside = about(quote.budget.disputes);
+        rows.push(("demand fee", format!("{fee}; keep {set_aside} in your account, to demand any cycle")));
+    }
+    rows
+}
+
+fn schedule_rows(quote: &Quote) -> Vec<Row> {
+    let terms = &quote.terms;
     let start = match quote.accept_delay {
         0 => "once the server has the file".to_owned(),
         delay => format!("no sooner than {} after paying", duration(delay)),
     };
-    let rows = [
-        ("price", format!("{} a cycle, {} in all", amount(rates.price), amount(quote.total_price))),
-        ("penalty", format!("{} a fault", amount(rates.penalty))),
-        ("refunds", refunds),
-        (
-            "your deposit",
-            format!(
-                "{}; all but the price comes back (the server locks {})",
-                amount(quote.deposit),
-                amount(quote.server_deposit)
-            ),
-        ),
-        (
-            "your fees",
-            format!(
-                "about {}, and {} for the two agreements",
-                about(quote.fees),
-                about(quote.agreement_cost)
-            ),
-        ),
-        ("storage deposit", format!("about {}, which comes back", about(quote.storage_deposit))),
-        (
-            "server's fees",
-            format!(
-                "about {} with direct delivery, {} with delivery on chain",
-                about(quote.server_fees_direct),
-                about(quote.server_fees_on_chain)
-            ),
-        ),
-        ("demand fee", if terms.judge == Judge::Contract { amount(terms.demand_fee) } else { String::new() }),
+    vec![
         ("schedule", format!("{}: {} in all", describe::schedule(terms), duration(quote.duration))),
         ("start", format!("{start}; upload within {}", duration(terms.windows.accept))),
         ("judge", describe::judge(terms)),
         ("arbiters on offer", describe::list(&quote.arbiters)),
-    ];
-    table(format!("Quote from {}", terms.server), rows)
+    ]
+}
+
+fn worst_rows(quote: &Quote, token: &Token) -> Vec<Row> {
+    let worst = quote.worst_case;
+    let cost = about(worst.cost, token);
+    let cost = match quote.terms.judge {
+        Judge::Contract => format!("{cost}, if the server makes you demand every cycle"),
+        Judge::Arbiter(_) => {
+            format!("{cost}, or {} if the arbiter blames you falsely", about(worst.cost_if_misjudged, token))
+        }
+    };
+    vec![
+        ("worst cost", cost),
+        ("worst lock", format!("{}, for up to {}", about(worst.locked, token), duration(worst.locked_for))),
+    ]
 }
 
 #[derive(clap::Args)]
@@ -149,11 +208,31 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let size =
-            self.file.as_deref().map_or_else(|| Ok(Storage::size_of(self.size.unwrap_or(0))?), size_of)?;
+        let size = match &self.file {
+            Some(file) => size_of(file)?,
+            None => Storage::size_of(self.size.unwrap_or(0))?,
+        };
         let contracts = session.contracts().await?;
-        let quote =
-            quote(session, &contracts, &self.order.order(session, &contracts, size).await?, size).await?;
+        let order = self.order.order(session, &contracts, size).await?;
+        let quote = order.quote(&contracts, &Https.into(), &session.policy(&contracts)?, size).await?;
         session.terminal.result(&quote, describe_quote(&quote, token(&contracts)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MINUTE: Millis = 60_000;
+    const DAY: Millis = 1440 * MINUTE;
+
+    #[test]
+    fn a_length_that_is_rounded_far_or_may_mean_months_is_remarked_on() {
+        let remark = |text, cycles, cycle| length(text).unwrap().remark(cycles, cycle);
+        assert_eq!(remark("90d", 90, DAY), None);
+        assert_eq!(remark("6months", 183, DAY), None);
+        assert_eq!(remark("8min", 2, 4 * MINUTE), None);
+        assert_eq!(remark("31d", 2, 30 * DAY).unwrap(), "31d is rounded up to 2 cycles, or 60d");
+        assert!(remark("8m", 2, 4 * MINUTE).unwrap().contains("means minutes"));
     }
 }
