@@ -94,7 +94,7 @@ pub enum LocalError {
     WellKnownKey,
     /// What was given as a secret key is not one.
     #[error("not a secret key: {0}")]
-    NotASecret(#[from] SecretProblem),
+    NotASecret(SecretProblem),
     /// A receipt fails its own check.
     #[error("the receipt {name} is damaged or was edited; use another copy")]
     #[non_exhaustive]

@@ -5,13 +5,16 @@ use super::{files, pasted};
 use crate::{human::printable, Error, Result};
 use serde::{de::DeserializeOwned, Serialize};
 use serde_json::Value;
-use std::path::Path;
+use serde_path_to_error::Segment;
+use std::{collections::BTreeMap, path::Path};
 use toml_parser::lexer::TokenKind;
 
 /// The most dots in a TOML file's keys. The parser bounds each key and each nest of brackets, but the two multiply,
 /// to a depth that overflows the stack.
 const MAX_DOTS: usize = 256;
 
+/// Each costs a pass over the document, and no real one has as many numbers.
+const MAX_RESPELLINGS: usize = 32;
 /// Longer than any field's name.
 const MAX_FIELD_CHARS: usize = 64;
 /// A name with more slips than one in this many letters is another word, and not a mistyped one.
@@ -111,7 +114,7 @@ fn lower_boolean(line: &str) -> String {
 
 fn from_value<T: DeserializeOwned>(mut value: Value, name: &str, known: u64) -> Result<T> {
     if let Some(version) = take_field(&mut value, "version") {
-        match version.as_u64().or_else(|| version.as_str()?.parse().ok()) {
+        match respelt(&version).unwrap_or(version).as_u64() {
             Some(found) if found > known => {
                 return Err(Error::NewerFormat { what: name.into(), found, known })
             }
@@ -119,13 +122,59 @@ fn from_value<T: DeserializeOwned>(mut value: Value, name: &str, known: u64) -> 
             _ => return Err(Error::Invalid(format!("{name}: the version must be a whole number from 1"))),
         }
     }
-    serde_path_to_error::deserialize(value).map_err(|error| {
+    // What was wrong at each place as it was written, which is what a person can mend.
+    let mut first_reasons = BTreeMap::new();
+    loop {
+        let error = match serde_path_to_error::deserialize(&value) {
+            Ok(document) => return Ok(document),
+            Err(error) => error,
+        };
         let place = error.path().to_string();
+        if let Some(reason) = first_reasons.remove(&place) {
+            return Err(mistake(name, &place, reason));
+        }
         let reason = error.inner().to_string();
-        let reason = suggestion(&reason, !place.contains('.')).unwrap_or_else(|| without_value(reason));
-        let place = if place == "." { String::new() } else { format!(" at `{place}`") };
-        Error::Invalid(format!("{name}{}", printable(&format!("{place}: {reason}"))))
-    })
+        if first_reasons.len() == MAX_RESPELLINGS || !respell(&mut value, error.path()) {
+            return Err(mistake(name, &place, reason));
+        }
+        first_reasons.insert(place, reason);
+    }
+}
+
+/// Gives the value at `place` its other spelling, and says whether it has one.
+fn respell(document: &mut Value, place: &serde_path_to_error::Path) -> bool {
+    let found = place.iter().try_fold(document, |value, step| match step {
+        Segment::Map { key } => value.get_mut(key.as_str()),
+        Segment::Seq { index } => value.get_mut(*index),
+        _ => None,
+    });
+    let Some(value) = found else { return false };
+    let Some(other) = respelt(value) else { return false };
+    *value = other;
+    true
+}
+
+/// A number or a truth value out of its quotes, a word in lower case, or a whole number without its `.0`.
+fn respelt(value: &Value) -> Option<Value> {
+    match value {
+        Value::String(text) => {
+            let word = text.to_ascii_lowercase();
+            match serde_json::from_str::<Value>(&word) {
+                Ok(bare) if bare.is_u64() || bare.is_boolean() => Some(bare),
+                _ if word != *text && word.chars().all(char::is_alphabetic) => Some(word.into()),
+                _ => None,
+            }
+        }
+        Value::Number(number) => number.to_string().strip_suffix(".0")?.parse::<u64>().ok().map(Value::from),
+        _ => None,
+    }
+}
+
+fn mistake(name: &str, place: &str, reason: String) -> Error {
+    let is_at_top = !place.contains('.');
+    let reason = suggestion(&reason, is_at_top).unwrap_or_else(|| without_value(reason));
+    let place = if place == "." { String::new() } else { format!(" at `{place}`") };
+    Error::Invalid(format!("{name}{}", printable(&format!("{place}: {reason}"))))
 }
 
 /// serde quotes a value of the wrong kind, and that may be a secret.

@@ -61,7 +61,7 @@ impl KeySource {
 }
 
 fn from_uri(text: &str) -> Result<Brought> {
-    Ok(Brought::Uri(phrase::secret_uri(text).map_err(LocalError::from)?.into()))
+    Ok(Brought::Uri(phrase::secret_uri(text).map_err(LocalError::NotASecret)?.into()))
 }
 
 fn from_json(text: &str) -> Result<Brought> {

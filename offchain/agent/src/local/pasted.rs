@@ -51,7 +51,15 @@ pub(super) fn is_double_quote(c: char) -> bool {
     c == '"' || CURLY_QUOTES.contains(&c)
 }
 
-/// `text` with plain spaces and quotes, and nothing invisible.
+/// `text` with the lines of a Markdown code fence left blank.
+pub(super) fn unfenced(text: &str) -> String {
+    let is_fence = |line: &str| {
+        line.trim().strip_prefix("```").is_some_and(|rest| rest.chars().all(char::is_alphanumeric))
+    };
+    text.split_inclusive('\n').map(|line| if is_fence(line) { "\n" } else { line }).collect()
+}
+
+/// `text` with plain spaces and quotes, no code fence, and nothing invisible.
 pub(super) fn plain(text: &str) -> String {
     let plain = |c: char| match c {
         '\u{2018}' | '\u{2019}' => '\'',
@@ -59,7 +67,7 @@ pub(super) fn plain(text: &str) -> String {
         _ if c.is_whitespace() && !c.is_ascii() => ' ',
         _ => c,
     };
-    text.chars().filter(|&c| !is_invisible(c)).map(plain).collect()
+    unfenced(text).chars().filter(|&c| !is_invisible(c)).map(plain).collect()
 }
 
 /// The one JSON object in `text`, without the letter around it, a reply's `>` marks, wrapped lines, curly quotes
@@ -99,7 +107,10 @@ fn json_string(opening: char, rest: &mut Chars<'_>) -> Option<String> {
     let mut content = String::new();
     loop {
         match rest.next()? {
-            '\\' => content.extend(['\\', rest.next()?]),
+            '\\' => {
+                let escaped = rest.next()?;
+                content.extend(['\\', if is_double_quote(escaped) { '"' } else { escaped }]);
+            }
             next if closes(next) => break,
             next => content.push(next),
         }

@@ -16,7 +16,7 @@ const LABEL: &str = "phrase:";
 
 /// The secret URI that `text` means. Whatever could mean another account than the one intended is refused.
 pub(super) fn secret_uri(text: &str) -> Result<String, SecretProblem> {
-    let text = text.replace(pasted::is_invisible, "");
+    let text = pasted::unfenced(text).replace(pasted::is_invisible, "");
     let text = without_quotes(without_label(&text).trim());
     let (secret, junctions) = split_junctions(text);
     if secret.is_empty() && !junctions.is_empty() {
@@ -137,6 +137,7 @@ mod tests {
     fn a_phrase_reads_the_same_however_it_was_copied() {
         let copies = [
             COLUMNS.to_owned(),
+            format!("```text\n{PHRASE}\n```\n"),
             PHRASE.to_uppercase().replace(' ', "\n"),
             PHRASE.replace(' ', ", ") + ".",
             PHRASE.replace(' ', "\u{a0}\u{200b}"),

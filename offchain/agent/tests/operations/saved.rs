@@ -45,6 +45,10 @@ fn variants(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("curly quotes", text.replace(" \"", " \u{201c}").replace('"', "\u{201d}").into()),
         ("invisible spaces", text.replace('\n', "\u{200b}\n").into()),
         ("an end-of-file mark", format!("{crlf}\u{1a}").into()),
+        ("a code fence", format!("```toml\n{text}```\n").into()),
+        ("numbers in quotes", text.replace(" 39,", " \"39\",").replace("= 8\n", "= \"8\"\n").into()),
+        ("numbers with a point", text.replace(": 1,", ": 1.0,").replace("= 8\n", "= 8.0\n").into()),
+        ("truth in quotes", text.replace("= true", "= \"True\"").into()),
         ("CRLF", crlf.into()),
         ("CR", text.replace('\n', "\r").into()),
         ("stray spaces", format!("\n {spaced}\n\n").into()),
@@ -62,7 +66,6 @@ fn mailed(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let wrapped: String = text.lines().map(wrap).collect();
     vec![
         ("in a letter", format!("Here it is:\n\n{text}\n-- \nSent from a phone\n").into()),
-        ("in a code fence", format!("```json\n{text}```\n").into()),
         ("quoted in a reply", format!("> {}", wrapped.replace('\n', "\n> ")).into()),
         ("wrapped", wrapped.into()),
         ("a last comma", text.replace("\"\n", "\",\n").into()),

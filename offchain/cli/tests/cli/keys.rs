@@ -36,7 +36,9 @@ fn a_mistyped_word_is_pointed_out_and_no_word_is_repeated() {
     let phrase = "bottom drive obey lake curtain smoke basket hold race lonely fit wolk";
     desk.write("phrase", phrase);
     let ran = desk.run("key import --from phrase --json -vv");
-    assert!(ran.status == 1 && ran.stderr.contains("not a secret key: word 12 "), "{ran:?}");
+    let expected =
+        "error: not a secret key: word 12 of the phrase is not in the word list; check the spelling\n";
+    assert!(ran.status == 1 && ran.stderr == expected, "{ran:?}");
     let said = ran.stdout + &ran.stderr;
     assert!(phrase.split(' ').chain(["walk"]).all(|word| !said.contains(word)), "{said}");
     desk.fails("key import", 1, "not a secret key");

@@ -208,8 +208,7 @@ fn nothing_in_the_way_is_overwritten() {
         world.assert_no_output();
     }
 
-    world.break_download_at(0);
-    fs::remove_file(world.path("out.partial")).unwrap();
+    fs::write(world.path("out.partial.journal"), "").unwrap();
     std::os::unix::fs::symlink(world.path("file"), world.path("out.partial")).unwrap();
     assert!(matches!(world.restore(), Err(Error::OutputExists { .. })));
     assert_eq!(fs::read(world.path("file")).unwrap(), world.content);
