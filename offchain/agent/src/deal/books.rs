@@ -115,11 +115,11 @@ impl Books {
         match track.ending {
             Some(ending) if track.started_at.is_some() => books.enter_ending(track, party, ending),
             Some(_) => {}
-            None if !track.has_deposited(party) => {}
-            None if track.finished => {
+            None if track.has_missed_the_end(party) => {
                 books.unknown.insert(Gap::Outcome);
             }
-            None => books.enter_stake(track, party),
+            None if track.has_deposited(party) => books.enter_stake(track, party),
+            None => {}
         }
         books.credited = paid(track.ledger.credit);
         books

@@ -104,7 +104,19 @@ impl<R: Tracked> Side<R> {
 
     /// Fails unless the account can take on a deal with these terms, and `more`, beside its running ones.
     pub async fn ensure_affordable(&self, terms: &Terms, more: Balance, by: Option<Timestamp>) -> Result<()> {
-        let budget = self.budget(terms).await?;
+        self.ensure_affordable_after(0, terms, more, by).await
+    }
+
+    /// The same for a deal that has cost `fees_paid` so far, which the account need not hold a second time.
+    pub async fn ensure_affordable_after(
+        &self,
+        fees_paid: Balance,
+        terms: &Terms,
+        more: Balance,
+        by: Option<Timestamp>,
+    ) -> Result<()> {
+        let mut budget = self.budget(terms).await?;
+        budget.fees = budget.fees.saturating_sub(fees_paid);
         let funds = self.funds().await?;
         if funds.shortfall(budget.total().saturating_add(more)) == 0 {
             return Ok(());

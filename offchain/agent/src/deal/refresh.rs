@@ -2,24 +2,24 @@
 
 use super::{
     prices::sum,
+    sap::is_agreed,
     side::{Sight, Tracked},
     track::Track,
     vanished,
 };
-use crate::{local::db::Db, net::wire::Venue, Result};
+use crate::{local::db::Db, Result};
 use rcsp_chain::{Contracts, DealView};
 use rcsp_protocol::{Balance, DealId, Millis, Party, Status, Timestamp};
 
 /// A look that finds nothing new is stored at most this often, and at least twice in a query window.
 const LOOKS_STORED_EVERY: Millis = 600_000;
 
-pub(super) async fn refresh_record<R: Tracked>(
+pub(super) async fn refresh<R: Tracked>(
     contracts: &Contracts,
     db: &Db<R>,
     id: DealId,
     mut record: R,
 ) -> Result<(R, Sight)> {
-    record.ensure_venue(Venue::of(contracts))?;
     let track = record.track_mut();
     let seen_in_block = track.status.map(|_| track.seen_in_block);
     let sight = Sight::of(contracts, id, seen_in_block).await?;
@@ -108,7 +108,11 @@ async fn follow_events<R: Tracked>(
     if missed_the_end {
         ended = vanished::find_end(contracts, id, track.seen_in_block, head.number).await?;
     }
+    // A server that has agreed may have accepted too, in a block that this home never saw.
+    let may_have_deposited = track.has_deposited(R::PARTY) || is_agreed(contracts, &head, id.into()).await?;
+    let is_end_unknown = missed_the_end && ended.is_none() && may_have_deposited;
     let note = |track: &mut Track| {
+        track.ledger.is_end_unknown = is_end_unknown;
         track.looked_at = track.looked_at.max(Some(head.time));
         // A record is removed only when it owes nothing, and only by the client's account.
         track.ledger.credit = 0;
@@ -125,7 +129,7 @@ async fn follow_events<R: Tracked>(
         Some(ended) => {
             tracing::info!("the deal is {:?}, and was cleared while this home was away", ended.status)
         }
-        None if missed_the_end && track.has_deposited(R::PARTY) => {
+        None if is_end_unknown => {
             tracing::warn!(
                 "the deal ended and was cleared while this home was away; how it ended is unknown"
             );

@@ -1,6 +1,6 @@
 //! One party's hold on its deals: its records, and what the chain shows of them.
 
-use super::{refresh::refresh_record, track::Track};
+use super::{refresh::refresh, track::Track};
 use crate::{
     error::DealError,
     human,
@@ -77,12 +77,6 @@ pub(crate) async fn view_now(contracts: &Contracts, id: DealId) -> Result<DealVi
     Ok(contracts.view(&head, id).await?.ok_or(DealError::NoRecord(id))?)
 }
 
-/// The local record, brought up to date with what the chain shows. It needs no key.
-#[allow(dead_code)]
-pub(crate) async fn refresh<R: Tracked>(contracts: &Contracts, db: &Db<R>, id: DealId) -> Result<(R, Sight)> {
-    refresh_record(contracts, db, id, db.get(id)?).await
-}
-
 pub(crate) struct Side<R> {
     pub env: Environment,
     pub db: Arc<Db<R>>,
@@ -98,7 +92,7 @@ impl<R: Tracked> Side<R> {
         let record = self.db.get(id)?;
         record.ensure_venue(self.env.venue())?;
         DealError::ensure_account(record.track().terms.account(R::PARTY), self.env.signer.account())?;
-        refresh_record(&self.env.contracts, &self.db, id, record).await
+        refresh(&self.env.contracts, &self.db, id, record).await
     }
 
     pub fn sign(&self, id: DealId, plea: Plea) -> SignedPlea {

@@ -49,6 +49,8 @@ pub(crate) struct Ledger {
     pub sends_in_doubt: u32,
     /// Whether the account has paid for transactions that this record knows nothing of.
     pub has_lost_history: bool,
+    /// Whether the record on chain was cleared before this party saw how the deal ended.
+    pub is_end_unknown: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -146,6 +148,12 @@ impl Track {
             Party::Client => self.status.is_some(),
             Party::Server => self.started_at.is_some(),
         }
+    }
+
+    /// Whether the deal is over, and `party` does not know what became of its deposit.
+    pub fn has_missed_the_end(&self, party: Party) -> bool {
+        let was_left_behind = self.finished && self.has_deposited(party);
+        self.ending.is_none() && (self.ledger.is_end_unknown || was_left_behind)
     }
 
     /// Whether its money is, or is about to be, locked.

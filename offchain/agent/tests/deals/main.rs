@@ -1,6 +1,7 @@
 //! Whole deals between real agents, on the built Wasm in the embedded pallet.
 
 mod arbiter;
+mod books;
 mod chain_failures;
 mod client_failures;
 mod delivery;
@@ -8,7 +9,9 @@ mod hostile_peers;
 mod lab;
 mod log;
 mod lossy;
+mod market;
 mod matvec;
 mod promises;
 mod public;
 mod renewal;
+mod terms;

@@ -2,8 +2,13 @@
 
 use crate::lab::*;
 use rcsp_agent::{
-    deal::promise::{Appraisal, Collection, Note},
+    deal::{
+        promise::{Appraisal, Collection, Note},
+        sap::Ticket,
+    },
+    error::DealError,
     reconcile::Agent,
+    Error,
 };
 use rcsp_chain::{
     runtime::{ENDOWMENT, EXISTENTIAL_DEPOSIT},
@@ -41,13 +46,17 @@ async fn collect(lab: &Lab, note: &Note, receiver: &Signer) -> Collection {
 
 #[tokio::test(start_paused = true)]
 async fn a_later_promise_gets_what_an_earlier_one_leaves_as_its_appraisal_said() {
-    let (lab, dave, ferdie) = (Lab::new().await, signer("Dave"), signer("Ferdie"));
-    let (start, id) = (lab.now().await, lab.plain(3).await);
+    let lab = Lab::new().await;
+    let dave = signer("Dave");
+    let ferdie = signer("Ferdie");
+    let start = lab.now().await;
+    let id = lab.plain(3).await;
     lab.run_all(2).await;
     let first = promise(&lab, id, Party::Server, &dave, 800 * CENT).await;
     let second = promise(&lab, id, Party::Server, &ferdie, 700 * CENT).await;
 
-    let (share, worst_share) = (1200 + 3 * 50, 1200 - 3 * 100);
+    let share = 1200 + 3 * 50;
+    let worst_share = 1200 - 3 * 100;
     assert_eq!(cents(&appraise(&lab, &first).await), [800, share, worst_share, 0, 800, 800]);
     let worth = appraise(&lab, &second).await;
     assert_eq!(cents(&worth), [700, share, worst_share, 800, 550, 100]);
@@ -70,7 +79,8 @@ async fn a_later_promise_gets_what_an_earlier_one_leaves_as_its_appraisal_said()
 
 #[tokio::test(start_paused = true)]
 async fn a_receiver_sees_the_faults_so_far_and_collects_with_both_parties_gone() {
-    let (lab, dave) = (Lab::new().await, signer("Dave"));
+    let lab = Lab::new().await;
+    let dave = signer("Dave");
     let id = lab.plain(2).await;
     lab.rot(id, 100, 0).unwrap();
     lab.run_all(2).await;
@@ -89,7 +99,8 @@ async fn a_receiver_sees_the_faults_so_far_and_collects_with_both_parties_gone()
 
 #[tokio::test(start_paused = true)]
 async fn a_promise_never_opened_counts_as_zero() {
-    let (lab, dave) = (Lab::new().await, signer("Dave"));
+    let lab = Lab::new().await;
+    let dave = signer("Dave");
     let id = lab.plain(1).await;
     let note = promise(&lab, id, Party::Client, &dave, 100 * CENT).await;
     lab.run_all(3).await;
@@ -104,7 +115,8 @@ async fn a_promise_never_opened_counts_as_zero() {
 
 #[tokio::test(start_paused = true)]
 async fn a_receiver_that_cannot_take_the_transfer_blocks_no_payout_and_withdraws_later() {
-    let (lab, newcomer) = (Lab::new().await, signer("Newcomer"));
+    let lab = Lab::new().await;
+    let newcomer = signer("Newcomer");
     let id = lab.plain(1).await;
     let note = promise(&lab, id, Party::Server, &newcomer, 5).await;
     lab.chain.fund(newcomer.account(), CENT).unwrap();
@@ -124,12 +136,55 @@ async fn a_receiver_that_cannot_take_the_transfer_blocks_no_payout_and_withdraws
 
 #[tokio::test(start_paused = true)]
 async fn a_promise_that_was_cut_short_is_finished_by_the_same_command_and_never_doubled() {
-    let (lab, dave) = (Lab::new().await, signer("Dave"));
-    let (id, path) = (lab.plain(1).await, lab.folder().join("note"));
+    let lab = Lab::new().await;
+    let dave = signer("Dave");
+    let id = lab.plain(1).await;
+    let path = lab.folder().join("note");
     lab.lossy.losses.lock().unwrap().insert("promise", Err(rcsp_chain::Error::Unconfirmed("lost".into())));
     let make = |amount| lab.client.promise(id, dave.account(), amount, &path);
     make(CENT).await.unwrap_err();
     assert_eq!(make(CENT).await.unwrap(), make(CENT).await.unwrap());
     assert!(make(2 * CENT).await.unwrap_err().to_string().contains("exists and is left as it is"));
     assert_eq!(lab.sent("promise"), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_program_promises_and_collects_with_no_file() {
+    let lab = Lab::new().await;
+    let dave = signer("Dave");
+    let id = lab.plain(1).await;
+    let draft = async || {
+        let mut text = Vec::new();
+        lab.client.draft_promise(id, dave.account(), CENT).await.unwrap().to_writer(&mut text).unwrap();
+        text
+    };
+    let text = draft().await;
+    assert_eq!(draft().await, text, "until it is made, a draft stays the same promise");
+    let note = Note::from_reader(&text[..]).unwrap();
+    let foreign = lab.server.make_promise(&note).await.unwrap_err();
+    assert!(matches!(foreign, Error::Deal(DealError::ForeignNote)), "{foreign}");
+    assert_eq!(lab.client.make_promise(&note).await.unwrap(), lab.client.make_promise(&note).await.unwrap());
+    assert_eq!(lab.sent("promise"), 1);
+
+    let stranger = note.collect_now(&lab.contracts, &signer("Eve")).await.unwrap_err();
+    assert!(matches!(stranger, Error::Deal(DealError::WrongAccount { .. })), "{stranger}");
+    lab.lossy.losses.lock().unwrap().insert("agree", Err(rcsp_chain::Error::Unconfirmed("lost".into())));
+    assert_eq!(note.collect_to_the_end(&lab.contracts, &dave).await.unwrap(), Collection::Ended(Some(CENT)));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_program_agrees_on_a_statement_with_no_file() {
+    let lab = Lab::new().await;
+    let dave = signer("Dave");
+    let ferdie = signer("Ferdie");
+    let ticket = Ticket::new(dave.account(), ferdie.account());
+    ticket.propose(&lab.contracts, &dave, b"a statement").await.unwrap();
+    let mut text = Vec::new();
+    ticket.to_writer(&mut text).unwrap();
+
+    let ticket = Ticket::from_reader(&text[..]).unwrap();
+    let other = ticket.agree(&lab.contracts, &ferdie, b"another").await.unwrap_err();
+    assert!(matches!(other, Error::Deal(DealError::NotProposed(_))), "{other}");
+    assert!(!ticket.verify(&lab.contracts, b"a statement").await.unwrap().agreed);
+    assert!(ticket.agree(&lab.contracts, &ferdie, b"a statement").await.unwrap().agreed);
 }

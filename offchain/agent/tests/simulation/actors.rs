@@ -50,7 +50,8 @@ impl Process<'_> {
     }
 
     fn open(&self) -> Box<dyn Agent> {
-        let (world, env) = (self.world, self.world.environments[self.role as usize].clone());
+        let world = self.world;
+        let env = self.world.environments[self.role as usize].clone();
         match self.role {
             Role::Server => {
                 let server = Server::open(env, world.business.clone(), world.store.clone()).unwrap();
@@ -91,9 +92,11 @@ impl Process<'_> {
 
     /// What a user does: runs `store`, and runs it again if it fails while the deal can still start.
     async fn store(&mut self) {
-        let (stage, world, script) = (self.stage, self.world, &self.stage.script);
-        let (order, source) =
-            (world.order(script.cycles, script.arbiter, script.delivery), world.folder().join("file"));
+        let stage = self.stage;
+        let world = self.world;
+        let script = &self.stage.script;
+        let order = world.order(script.cycles, script.arbiter, script.delivery);
+        let source = world.folder().join("file");
         std::fs::write(&source, script.seed.to_string()).unwrap();
         let secret = self.rng.gen();
         loop {
@@ -175,7 +178,8 @@ impl Process<'_> {
 /// A party makes its promise with a second process, and the receiver then does as much as the script says.
 async fn promise(stage: &Arc<Stage>, world: &World) {
     let Some(promise) = stage.script.promise else { return };
-    let (signer, path) = (stage.signer(Role::Receiver), world.folder().join("note"));
+    let signer = stage.signer(Role::Receiver);
+    let path = world.folder().join("note");
     loop {
         sleep(WATCH).await;
         let (Some(&id), Some(window)) = (stage.id.get(), stage.window()) else { continue };
@@ -191,7 +195,8 @@ async fn promise(stage: &Arc<Stage>, world: &World) {
     if promise.receiver == Receiver::Absent {
         return;
     }
-    let (note, contracts) = (Note::load(&path).unwrap(), Faulty::new(stage, Role::Receiver).contracts());
+    let note = Note::load(&path).unwrap();
+    let contracts = Faulty::new(stage, Role::Receiver).contracts();
     loop {
         match note.collect(&contracts, signer).await {
             Ok(Collection::Advanced) => continue,
@@ -233,8 +238,8 @@ async fn referee(stage: &Stage, world: &World, has_stored: &Cell<bool>) {
 pub async fn play(stage: &Arc<Stage>) {
     let roles = [Role::Client, Role::Server, Role::Arbiter];
     let nodes = roles.map(|role| Faulty::new(stage, role));
-    let (contracts, signers) =
-        (nodes.each_ref().map(Faulty::contracts), roles.map(|role| stage.signer(role).clone()));
+    let contracts = nodes.each_ref().map(Faulty::contracts);
+    let signers = roles.map(|role| stage.signer(role).clone());
     let world = &World::in_memory(contracts, signers, stage.script.price_list()).await.unwrap();
     spoil_links(stage, world);
     let [mut client, server, arbiter] = roles.map(|role| Process {

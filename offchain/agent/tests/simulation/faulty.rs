@@ -2,7 +2,7 @@
 
 use crate::{
     script::{Role, WINDOW},
-    stage::{sleep, Pooled, Stage},
+    stage::{sleep, Bookkeeper, Pooled, Stage},
 };
 use async_trait::async_trait;
 use rand::{seq::SliceRandom, Rng};
@@ -67,9 +67,16 @@ impl Faulty {
         Ok(())
     }
 
-    fn pool(&self, calls: &[Call]) {
-        let (lands_at, replaceable) = (self.stage.now() + self.below(WINDOW * 3 / 2), self.below(2) == 0);
-        self.stage.state().pool.push(Pooled { by: self.role, calls: calls.to_vec(), lands_at, replaceable });
+    fn pool(&self, calls: &[Call], bookkeeper: Option<Bookkeeper>) {
+        let lands_at = self.stage.now() + self.below(WINDOW * 3 / 2);
+        let replaceable = self.below(2) == 0;
+        self.stage.state().pool.push(Pooled {
+            by: self.role,
+            calls: calls.to_vec(),
+            lands_at,
+            replaceable,
+            bookkeeper,
+        });
     }
 }
 
@@ -86,7 +93,8 @@ impl Chain for Faulty {
         if !self.strikes(0.4) {
             return Ok(head);
         }
-        let (since, floor) = (self.stage.now() - self.below(LONGEST_LAG), self.floor.load(Relaxed));
+        let since = self.stage.now() - self.below(LONGEST_LAG);
+        let floor = self.floor.load(Relaxed);
         let heads = self.stage.state().heads.clone();
         let then = heads.iter().rposition(|head| head.time <= since).unwrap_or(0);
         let stale = heads[then..].iter().copied().find(|head| head.number >= floor).unwrap_or(head);
@@ -126,19 +134,36 @@ impl Chain for Faulty {
         self.real().fees(escrow).await
     }
 
-    async fn submit(&self, _: &Signer, calls: &[Call], _: Option<Timestamp>) -> Result<Vec<Outcome>> {
+    async fn submit(
+        &self,
+        signer: &Signer,
+        calls: &[Call],
+        deadline: Option<Timestamp>,
+    ) -> Result<Vec<Outcome>> {
+        self.submit_booking(signer, calls, deadline, None).await
+    }
+
+    async fn submit_booking(
+        &self,
+        _: &Signer,
+        calls: &[Call],
+        _: Option<Timestamp>,
+        late: Option<Bookkeeper>,
+    ) -> Result<Vec<Outcome>> {
         self.reach().await?;
-        let (stage, role) = (&self.stage, self.role);
+        let stage = &self.stage;
+        let role = self.role;
         stage.make_way(role).await;
         let fate = self.strikes(0.7).then(|| self.below(4));
         let unconfirmed = match fate {
             Some(0) => "transaction lost",
             Some(1) => {
-                self.pool(calls);
+                self.pool(calls, late);
                 "transaction late"
             }
             Some(2) => {
-                stage.land(role, &calls[..=self.below(calls.len() as u64) as usize]).await?;
+                let outcomes = stage.land(role, &calls[..=self.below(calls.len() as u64) as usize]).await?;
+                stage.book_late(&outcomes, late);
                 "transaction unconfirmed"
             }
             _ => {
@@ -146,7 +171,7 @@ impl Chain for Faulty {
                 let block = self.real().head().await?.number;
                 if fate.is_some() {
                     stage.note(role, "transaction doubled");
-                    self.pool(calls);
+                    self.pool(calls, late);
                 }
                 sleep(FINALITY).await;
                 self.floor.fetch_max(block, Relaxed);

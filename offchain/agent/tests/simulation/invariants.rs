@@ -5,7 +5,7 @@ use crate::{
     script::{Receiver, Role, DEMAND_FEE, MAXIMA, RATES},
     stage::Stage,
 };
-use rcsp_agent::{client, server};
+use rcsp_agent::{client, deal::Gap, server};
 use rcsp_chain::{runtime::UNIT, Chain};
 use rcsp_demo::world::World;
 use rcsp_protocol::{
@@ -13,21 +13,22 @@ use rcsp_protocol::{
     Balance, Cycle, Deal, Delivery, Faults, FileStatement, Party, Sha2, Status,
 };
 
-pub struct Books {
+pub struct Balances {
     issuance: Balance,
     escrow: Balance,
     /// By [`Role`].
     balances: Vec<Balance>,
 }
 
-impl Books {
-    pub async fn read(stage: &Stage) -> Books {
-        let (chain, mut balances) = (&stage.theatre.chain, Vec::new());
+impl Balances {
+    pub async fn read(stage: &Stage) -> Balances {
+        let chain = &stage.theatre.chain;
+        let mut balances = Vec::new();
         for signer in &stage.theatre.signers {
             balances.push(chain.balance(signer.account()).await.unwrap());
         }
         let escrow = chain.balance(stage.theatre.contracts.address()).await.unwrap();
-        Books { issuance: chain.total_issuance(), escrow, balances }
+        Balances { issuance: chain.total_issuance(), escrow, balances }
     }
 }
 
@@ -57,13 +58,18 @@ pub fn check_homes(stage: &Stage, world: &World) {
         assert!(*audit != client::Audit::Passed || proved[cycle], "the client passed cycle {cycle}");
         assert!(!audit.is_failure() || !proved[cycle], "the client failed cycle {cycle}");
     }
-    assert_eq!(server::status(&world.environments[1].home, stage.now()).unwrap().held_bytes, 0);
+    let sold = server::status(&world.environments[1].home, stage.now()).unwrap();
+    assert_eq!(sold.held_bytes, 0);
+    stage.state().books.client = Some(deals[0].summary.books.clone());
+    stage.state().books.server = sold.deals.first().map(|deal| deal.summary.books.clone());
     assert!(!world.segment_path(deals[0].summary.id, 0).exists(), "the server's disk is free again");
 }
 
-pub async fn check(stage: &Stage, before: Books) {
-    let (after, contracts) = (Books::read(stage).await, &stage.theatre.contracts);
-    assert_eq!(after.issuance, before.issuance, "money is conserved");
+pub async fn check(stage: &Stage, before: Balances) {
+    let after = Balances::read(stage).await;
+    let contracts = &stage.theatre.contracts;
+    let fees = stage.state().fees;
+    assert_eq!(after.issuance + fees.iter().sum::<Balance>(), before.issuance, "money is conserved");
     assert_eq!(after.escrow, before.escrow, "nothing stays locked");
     let record =
         contracts.view(&contracts.chain().head().await.unwrap(), *stage.id.get().unwrap()).await.unwrap();
@@ -87,13 +93,34 @@ pub async fn check(stage: &Stage, before: Books) {
         }
     };
     let deposits = stage.state().storage_deposits;
-    let found: [i128; 5] =
-        std::array::from_fn(|i| after.balances[i] as i128 - before.balances[i] as i128 + deposits[i]);
+    let changes: [i128; 5] = std::array::from_fn(|i| after.balances[i] as i128 - before.balances[i] as i128);
+    let found: [i128; 5] = std::array::from_fn(|i| changes[i] + deposits[i] + fees[i] as i128);
     assert_eq!(found, gains, "each account gains what the formulas say");
+    for party in Party::BOTH.into_iter().filter(|&party| stage.script.is_honest(party)) {
+        let role = Role::from(party) as usize;
+        check_books(stage, party, changes[role], gains[role]);
+    }
+}
+
+fn check_books(stage: &Stage, party: Party, change: i128, gain: i128) {
+    let books = stage.state().books[party].clone().unwrap_or_default();
+    if !books.unknown.contains(&Gap::Outcome) {
+        let booked_gain = books.total() - books.fees - books.storage_deposit;
+        assert_eq!(booked_gain, gain, "the {party} books what the deal paid: {books:?}");
+    }
+    if books.unknown.is_empty() {
+        assert_eq!(
+            books.total(),
+            change,
+            "the {party}'s books add up to the change in its balance: {books:?}"
+        );
+    }
+    stage.count(if books.unknown.is_empty() { "books exact" } else { "books in doubt" });
 }
 
 fn check_faults(stage: &Stage, deal: &Deal) {
-    let (script, faults) = (&stage.script, deal.faults);
+    let script = &stage.script;
+    let faults = deal.faults;
     let ((view, _), proved) = {
         let state = stage.state();
         (state.running.clone().unwrap(), state.proved.clone())
@@ -149,8 +176,8 @@ fn gains(stage: &Stage, deal: &Deal) -> [i128; 5] {
         }
         amounts
     };
-    let ([price, penalty, l1, l2], [max_price, max_penalty, max_l1, max_l2]) =
-        (amounts(RATES), amounts(MAXIMA));
+    let [price, penalty, l1, l2] = amounts(RATES);
+    let [max_price, max_penalty, max_l1, max_l2] = amounts(MAXIMA);
     let Faults { client, server, client_frivolous, server_frivolous } = deal.faults;
     let [z, y_c, y_s, f_c, f_s] =
         [script.cycles, client, server, client_frivolous, server_frivolous].map(i128::from);
@@ -192,7 +219,8 @@ fn gains(stage: &Stage, deal: &Deal) -> [i128; 5] {
 }
 
 fn count_outcomes(stage: &Stage, deal: &Deal) {
-    let (script, faults) = (&stage.script, deal.faults);
+    let script = &stage.script;
+    let faults = deal.faults;
     let outcomes = [
         ("settled by the contract", !script.arbiter),
         ("settled on a report", deal.reported),

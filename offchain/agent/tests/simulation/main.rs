@@ -9,6 +9,7 @@ mod invariants;
 mod opponent;
 mod script;
 mod stage;
+mod terms;
 
 use script::Script;
 use stage::{Stage, Theatre};
@@ -19,7 +20,7 @@ const DEFAULT_RUNS: u64 = 200;
 const RUNS_ON_ONE_CHAIN: usize = 50;
 
 /// What the default number of runs must have met with, lest the invariants hold only because nothing happened.
-const EXPECTED: [&str; 25] = [
+const EXPECTED: [&str; 28] = [
     "crash between steps",
     "crash in a step",
     "transaction lost",
@@ -45,6 +46,9 @@ const EXPECTED: [&str; 25] = [
     "refund of costs",
     "promise paid",
     "promise never opened",
+    "cost booked late",
+    "books exact",
+    "books in doubt",
 ];
 
 fn setting(name: &str) -> Option<u64> {
@@ -52,15 +56,18 @@ fn setting(name: &str) -> Option<u64> {
 }
 
 /// Tells the story of a run that fails, however it fails.
-struct Witness(Arc<Stage>, bool);
+struct Witness {
+    stage: Arc<Stage>,
+    is_replay: bool,
+}
 
 impl Drop for Witness {
     fn drop(&mut self) {
-        if self.1 || std::thread::panicking() {
-            let Stage { script, .. } = &*self.0;
+        if self.is_replay || std::thread::panicking() {
+            let Stage { script, .. } = &*self.stage;
             eprintln!(
                 "{}\n{script:?}\nreplay with RCSP_SIM_SEED={}",
-                self.0.state().log.join("\n"),
+                self.stage.state().log.join("\n"),
                 script.seed
             );
         }
@@ -69,7 +76,8 @@ impl Drop for Witness {
 
 #[tokio::test(start_paused = true)]
 async fn an_honest_party_loses_nothing_whatever_happens() {
-    let (replay, from) = (setting("RCSP_SIM_SEED"), setting("RCSP_SIM_FROM").unwrap_or(0));
+    let replay = setting("RCSP_SIM_SEED");
+    let from = setting("RCSP_SIM_FROM").unwrap_or(0);
     let seeds: Vec<u64> = match replay {
         Some(seed) => vec![seed],
         None => (from..).take(setting("RCSP_SIM_RUNS").unwrap_or(DEFAULT_RUNS) as usize).collect(),
@@ -79,8 +87,8 @@ async fn an_honest_party_loses_nothing_whatever_happens() {
         let theatre = Theatre::new().await;
         for &seed in seeds {
             let stage = Stage::new(&theatre, Script::new(seed)).await;
-            let _witness = Witness(stage.clone(), replay.is_some());
-            let before = invariants::Books::read(&stage).await;
+            let _witness = Witness { stage: stage.clone(), is_replay: replay.is_some() };
+            let before = invariants::Balances::read(&stage).await;
             actors::play(&stage).await;
             invariants::check(&stage, before).await;
             stage.state().counts.iter().for_each(|(what, count)| *counts.entry(what).or_default() += count);

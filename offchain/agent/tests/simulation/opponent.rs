@@ -38,9 +38,12 @@ struct Move<'a> {
 impl Move<'_> {
     fn calls(&self, message: u32, rng: &mut impl Rng) -> Vec<Call> {
         let Move { stage, id, cycle, openings: (audit, price), .. } = self;
-        let (id, cycle, contracts) = (*id, *cycle, &stage.theatre.contracts);
+        let id = *id;
+        let cycle = *cycle;
+        let contracts = &stage.theatre.contracts;
         let account = |role| stage.signer(role).account();
-        let (deal, commitment) = (stage.state().deal.clone(), rng.gen());
+        let deal = stage.state().deal.clone();
+        let commitment = rng.gen();
         let response = self.world.response(id, cycle).unwrap();
         let pieces = pieces(&response.unwrap_or_else(|| vec![0; PIECE_LEN as usize]));
         let promised = AgreementId::of::<Sha2>(account(self.role), account(Role::Stranger), &commitment);
@@ -104,9 +107,11 @@ impl Move<'_> {
 }
 
 pub async fn play(stage: &Stage, world: &World) {
-    let (script, rng) = (&stage.script, &mut stage.script.rng(20));
+    let script = &stage.script;
+    let rng = &mut stage.script.rng(20);
     let Some(role) = script.opponent else { return };
-    let (complaints, mut rots_in) = (script.complaint_window(), script.rots_in);
+    let complaints = script.complaint_window();
+    let mut rots_in = script.rots_in;
     sleep(rng.gen_range(1..4000)).await;
     loop {
         let window = stage.window();
@@ -119,7 +124,8 @@ pub async fn play(stage: &Stage, world: &World) {
                 stage.note(role, "data rotted");
             }
             // Most calls are refused, so half of them are chosen to fit the phase.
-            let (fits, any_cycle) = (rng.gen_bool(0.5), rng.gen_range(1..=script.cycles));
+            let fits = rng.gen_bool(0.5);
+            let any_cycle = rng.gen_range(1..=script.cycles);
             let (message, cycle) = match window {
                 None if fits => (*[7, 9, 10, 19].choose(rng).unwrap(), 1),
                 Some(now) if fits && now < complaints => {

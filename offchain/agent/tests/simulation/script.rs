@@ -76,7 +76,8 @@ impl Script {
     pub fn new(seed: u64) -> Script {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let cycles = rng.gen_range(1..=3);
-        let (arbiter, bubble) = (rng.gen(), 2 * u64::from(cycles));
+        let arbiter = rng.gen();
+        let bubble = 2 * u64::from(cycles);
         let opponents = [None, Some(Role::Stranger), Some(Role::Client), Some(Role::Server)];
         let opponent = opponents[*[0, 0, 1, 2, 2, 2, 3, 3, 3].choose(rng).unwrap()];
         let hostile = opponent == Some(Role::Server);
@@ -84,7 +85,8 @@ impl Script {
             let first = rng.gen_range(0..bubble);
             first..if rng.gen_bool(chance) { rng.gen_range(first..bubble) + 1 } else { first }
         };
-        let (client_sleeps, server_naps) = (nap(0.15), nap(if hostile { 0.3 } else { 0.0 }));
+        let client_sleeps = nap(0.15);
+        let server_naps = nap(if hostile { 0.3 } else { 0.0 });
         let all_disputes = bubble..bubble + 2 + u64::from(cycles);
         Script {
             seed,

@@ -1,8 +1,9 @@
 //! The true chain of one run, its clock, and the record of what really happened on it.
 
 use crate::script::{Role, Script, STORM, WINDOW};
+use rcsp_agent::deal::Books;
 use rcsp_chain::{runtime::START_TIME, Call, Chain, Contracts, DealView, Embedded, Head, Outcome, Signer};
-use rcsp_protocol::{Cycle, Deal, DealId, Millis, Party, PerParty, Promise, Status, Timestamp};
+use rcsp_protocol::{Balance, Cycle, Deal, DealId, Millis, Party, PerParty, Promise, Status, Timestamp};
 use std::{
     collections::BTreeMap,
     fmt::Display,
@@ -27,7 +28,8 @@ pub struct Theatre {
 
 impl Theatre {
     pub async fn new() -> Theatre {
-        let (chain, epoch) = (Arc::new(Embedded::running()), Instant::now());
+        let chain = Arc::new(Embedded::running().with_fees());
+        let epoch = Instant::now();
         let signers =
             ["//Alice", "//Bob", "//Charlie", "//Dave", "//Eve"].map(|uri| Signer::from_uri(uri).unwrap());
         let contracts = Contracts::deploy(chain.clone(), &signers[4], Vec::new()).await.unwrap();
@@ -39,6 +41,9 @@ impl Theatre {
     }
 }
 
+/// Is told of a transaction that lands after its sender has given it up.
+pub type Bookkeeper = Arc<dyn Fn(&Outcome) + Send + Sync>;
+
 /// Calls that wait in the pool.
 pub struct Pooled {
     pub by: Role,
@@ -46,6 +51,7 @@ pub struct Pooled {
     pub lands_at: Timestamp,
     /// Whether its sender's next transaction takes its nonce, or queues behind it.
     pub replaceable: bool,
+    pub bookkeeper: Option<Bookkeeper>,
 }
 
 #[derive(Default)]
@@ -57,6 +63,10 @@ pub struct State {
     pub heads: Vec<Head>,
     /// Charged, less refunded, by [`Role`].
     pub storage_deposits: [i128; 5],
+    /// By [`Role`].
+    pub fees: [Balance; 5],
+    /// What each party's home says in the end, if it has the deal.
+    pub books: PerParty<Option<Books>>,
     /// The deal's record, as it last was on chain.
     pub deal: Option<Deal>,
     /// The deal, with its cycles and promises, just before it was settled.
@@ -139,14 +149,27 @@ impl Stage {
         for pooled in
             self.take_pooled(|pooled| pooled.by == by).into_iter().filter(|pooled| !pooled.replaceable)
         {
-            let _ = self.land(by, &pooled.calls).await;
+            self.land_late(pooled).await;
         }
     }
 
     pub async fn land_what_is_due(&self) {
         let now = self.now();
         for pooled in self.take_pooled(|pooled| pooled.lands_at <= now) {
-            let _ = self.land(pooled.by, &pooled.calls).await;
+            self.land_late(pooled).await;
+        }
+    }
+
+    async fn land_late(&self, pooled: Pooled) {
+        let outcomes = self.land(pooled.by, &pooled.calls).await.unwrap_or_default();
+        self.book_late(&outcomes, pooled.bookkeeper);
+    }
+
+    pub fn book_late(&self, outcomes: &[Outcome], bookkeeper: Option<Bookkeeper>) {
+        let Some(book) = bookkeeper else { return };
+        for outcome in outcomes {
+            self.count("cost booked late");
+            book(outcome);
         }
     }
 
@@ -161,9 +184,11 @@ impl Stage {
             Ok(_) => self.tell(by, format_args!("{calls:?} lands")),
             Err(error) => self.tell(by, format_args!("{calls:?} fails: {error}")),
         }
-        let (outcomes, head) = (landed?, chain.head().await?);
+        let outcomes = landed?;
+        let head = chain.head().await?;
         self.state().storage_deposits[by as usize] +=
             outcomes.iter().map(|outcome| outcome.storage_deposit).sum::<i128>();
+        self.state().fees[by as usize] += outcomes.iter().map(|outcome| outcome.fee).sum::<Balance>();
         self.state().heads.push(head);
         let Some(&id) = self.id.get() else { return Ok(outcomes) };
         let Some(mut view) = contracts.view(&head, id).await? else { return Ok(outcomes) };

@@ -7,6 +7,7 @@ mod paths;
 mod por;
 mod server;
 mod surface;
+mod terms;
 
 use serde_json::Value;
 use std::{
