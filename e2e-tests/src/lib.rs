@@ -97,7 +97,7 @@ impl Suite {
     fn usual(self) -> Vec<Test> {
         match self {
             Suite::Devnet => [ON_ANY_CHAIN, ON_A_DEVNET].concat(),
-            Suite::Node => [ON_ANY_CHAIN, ON_THE_NODE, node::TESTS].concat(),
+            Suite::Node => [ON_ANY_CHAIN, ON_THE_NODE, node::SHARED_TESTS, node::TESTS].concat(),
             Suite::Compat => WITH_THE_LAST_RELEASE.into(),
         }
     }

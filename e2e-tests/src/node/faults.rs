@@ -2,11 +2,11 @@
 
 use super::{common::*, world::*};
 use crate::rig::{until, wall_time, DevNode, Link, Proxy, Testnet};
-use rcsp_chain::{Chain, Error};
+use rcsp_chain::{Chain, Costs, Error, Finality};
 use serde_json::{json, Value};
 use std::sync::{
     atomic::{AtomicUsize, Ordering::SeqCst},
-    Arc,
+    Arc, Mutex,
 };
 
 const SUBMIT: &str = "author_submitExtrinsic";
@@ -187,6 +187,62 @@ pub async fn a_live_chain_is_never_ticked_and_is_unavailable_from_when_it_stalls
     world.node.present().await.unwrap();
     live.wait_for_block_after(last.number).await;
     assert!(live.head().await.is_ok());
+}
+
+#[tokio::main(flavor = "current_thread")]
+pub async fn a_node_that_blocks_its_health_and_subscriptions_is_used(net: &Testnet) {
+    let world = World::new(net).await;
+    let proxy = Proxy::to_node(net);
+    let account = world.account("Blocked").await;
+    proxy.rewrite(|request| {
+        if request["method"] == "system_health" || request["method"] == "chain_subscribeFinalizedHeads" {
+            request["method"] = json!("no_suchMethod");
+        }
+    });
+    let contracts = world.through(&[&proxy.url()]).await;
+    let outcome = submit(&contracts, &account, proposal(&contracts, 1)).await;
+    assert_explained(&contracts, &account, &[outcome]).await;
+}
+
+/// Has the proxy show no block as final beyond those that are now.
+async fn hold_finality(proxy: &Proxy, world: &World) {
+    let number = world.node.head().await.unwrap().number;
+    proxy.rewrite(move |request| {
+        if request["method"] == "chain_getFinalizedHead" {
+            request["method"] = json!("chain_getBlockHash");
+            request["params"] = json!([number]);
+        }
+    });
+}
+
+#[tokio::main(flavor = "current_thread")]
+pub async fn late_finality_is_no_lost_node_and_a_call_that_was_given_up_meanwhile_is_booked(net: &Testnet) {
+    let world = World::new(net).await;
+    let proxy = Proxy::to_node(net);
+    let account = world.account("Impatient").await;
+    hold_finality(&proxy, &world).await;
+    let contracts = world.through(&[&proxy.url()]).await;
+    let chain = contracts.chain();
+    let books = Arc::new(Mutex::new(Vec::new()));
+    let book = {
+        let books = books.clone();
+        move |costs: Costs| books.lock().unwrap().push(costs.fees as i128 + costs.storage_deposit)
+    };
+    let is_long_overdue = async || {
+        assert!(chain.head().await.is_ok(), "the node was taken for lost");
+        matches!(chain.finality(), Finality::Late(time) if time.as_secs() > 30)
+    };
+    let calls = [proposal(&contracts, 1)];
+    tokio::select! {
+        sent = contracts.send_booking(&account, &calls, None, book) => panic!("nothing is final: {sent:?}"),
+        () = until("finality is late", is_long_overdue) => {}
+    }
+
+    proxy.rewrite(|_| {});
+    until("the call is booked", async || !books.lock().unwrap().is_empty()).await;
+    let paid = 100 * UNIT as i128 - balance(&contracts, &account).await;
+    assert_eq!(*books.lock().unwrap(), [paid]);
+    assert_eq!(chain.finality(), Finality::OnTime);
 }
 
 #[tokio::main(flavor = "current_thread")]

@@ -1,8 +1,9 @@
 //! A fresh connection to the shared node, and accounts on it.
 
-use super::common::*;
+use super::common::{suite::Ground, *};
 use crate::rig::Testnet;
-use rcsp_chain::{Contracts, Node, Outcome, Signer};
+use rcsp_chain::{Chain, Contracts, Node, Signer};
+use rcsp_protocol::{AccountId, Balance};
 use std::sync::Arc;
 
 pub struct World {
@@ -29,15 +30,21 @@ impl World {
     }
 }
 
-pub async fn connect(urls: &[&str]) -> Arc<Node> {
-    Arc::new(Node::connect(&urls.iter().map(|url| url.to_string()).collect::<Vec<_>>()).await.unwrap())
+/// The shared node, as the suite of all back ends sees it.
+pub struct NodeAt {
+    pub url: String,
 }
 
-/// Each outcome succeeded, and together they are all that an account from [`World::account`] has paid.
-pub async fn assert_explained(contracts: &Contracts, account: &Signer, outcomes: &[Outcome]) {
-    assert!(outcomes.iter().all(|outcome| outcome.succeeded), "{outcomes:?}");
-    assert_eq!(
-        balance(contracts, account).await,
-        100 * UNIT as i128 - outcomes.iter().map(cost).sum::<i128>()
-    );
+impl Ground for NodeAt {
+    async fn connect(&self) -> Arc<dyn Chain> {
+        rcsp_chain::connect(std::slice::from_ref(&self.url)).await.unwrap()
+    }
+
+    async fn fund(&self, account: AccountId, amount: Balance) {
+        connect(&[&self.url]).await.transfer(&signer("Alice"), account, amount).await.unwrap();
+    }
+}
+
+pub async fn connect(urls: &[&str]) -> Arc<Node> {
+    Arc::new(Node::connect(&urls.iter().map(|url| url.to_string()).collect::<Vec<_>>()).await.unwrap())
 }

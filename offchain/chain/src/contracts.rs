@@ -69,6 +69,7 @@ impl Contracts {
     }
 
     /// Has `observer` told of every transaction that this handle, or a clone of it, gets into a block.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn observed_by(
         self,

@@ -100,3 +100,34 @@ impl Weights {
 pub(crate) fn idle_call(escrow: AccountId) -> Call {
     Call::new(escrow, "sap", ())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_expected_weights_are_within_a_fifth_of_those_measured_under_both_pallets() {
+        const MICROSECOND: u64 = 1_000_000;
+        let access = 125 * MICROSECOND;
+        let pallet_31 = Weights {
+            idle_call: 2589 * MICROSECOND,
+            access,
+            instruction: 2481,
+            interpreter: Interpreter::StackMachine,
+        };
+        let pallet_38 = Weights {
+            idle_call: 401 * MICROSECOND,
+            access,
+            instruction: 1198,
+            interpreter: Interpreter::RegisterMachine,
+        };
+        for (work, under_31, under_38) in
+            [(CYCLE_CALL, 3445, 1350), (DEAL_CALL, 7404, 3060), (PUBLISH, 5054, 2556), (ANSWER, 17_433, 5868)]
+        {
+            for (weights, measured) in [(pallet_31, under_31), (pallet_38, under_38)] {
+                let expected = weights.of(work) / MICROSECOND;
+                assert!(expected.abs_diff(measured) < measured / 5, "{expected} for {measured}");
+            }
+        }
+    }
+}

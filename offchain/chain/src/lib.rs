@@ -48,12 +48,13 @@ pub use backend::{Chain, Finality, Head, Properties};
 pub use connect::connect;
 pub use contracts::Contracts;
 pub use deployment::Deployment;
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub use deployment::{RCPORP_WASM, SAP_WASM};
 pub use devnet::Devnet;
 #[cfg(feature = "embedded")]
 pub use devnet::DevnetHost;
-#[cfg(feature = "embedded")]
+#[cfg(all(feature = "embedded", feature = "internals"))]
 #[doc(hidden)]
 pub use embedded::runtime;
 #[cfg(feature = "embedded")]

@@ -21,8 +21,7 @@ pub struct Call {
 }
 
 impl Call {
-    /// The message `name` of any ink! contract.
-    #[doc(hidden)]
+    /// The message `name` of any ink! contract, with its arguments as one value or a tuple.
     pub fn new(contract: AccountId, name: &'static str, arguments: impl Encode) -> Call {
         Call { contract, name, input: input(name, arguments), value: 0 }
     }

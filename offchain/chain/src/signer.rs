@@ -89,7 +89,7 @@ mod tests {
     #[test]
     fn a_secret_follows_from_the_key_and_the_purpose_alone() {
         let secret = |uri, purpose| hex::encode(Signer::from_uri(uri).unwrap().secret_for(purpose));
-        assert_eq!(secret("//Alice", "records"), secret("//Alice", "records"));
+        assert_eq!(secret("//Alice", "records"), "PIN");
         assert_ne!(secret("//Alice", "records"), secret("//Alice", "maps"));
         assert_ne!(secret("//Alice", "records"), secret("//Bob", "records"));
     }

@@ -77,7 +77,7 @@ impl Ledger {
     }
 
     /// Runs `transaction` in a new block. If it fails, nothing changes and there is no block.
-    fn transact<T>(&mut self, time: Timestamp, transaction: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub fn transact<T>(&mut self, time: Timestamp, transaction: impl FnOnce() -> Result<T>) -> Result<T> {
         let number = self.head.number.saturating_add(1);
         let (value, events) = self.sandbox.execute_with(|| {
             with_transaction_unchecked(|| {
@@ -202,23 +202,16 @@ impl Ledger {
     }
 
     pub fn free_balance(&mut self, account: AccountId) -> Balance {
-        self.sandbox.execute_with(|| Balances::free_balance(AccountId32::new(account.0)))
+        self.read(|| Balances::free_balance(AccountId32::new(account.0)))
+    }
+
+    /// Runs `read` on the newest state.
+    pub fn read<T>(&mut self, read: impl FnOnce() -> T) -> T {
+        self.sandbox.execute_with(read)
     }
 
     pub fn spendable(&mut self, account: AccountId) -> Balance {
-        self.sandbox.execute_with(|| spendable(account))
-    }
-
-    pub fn freeze(&mut self, time: Timestamp, account: AccountId, amount: Balance) -> Result<()> {
-        use frame_support::traits::{LockableCurrency, WithdrawReasons};
-        self.transact(time, || {
-            Balances::set_lock(*b"freezing", &account.0.into(), amount, WithdrawReasons::all());
-            Ok(())
-        })
-    }
-
-    pub fn total_issuance(&mut self) -> Balance {
-        self.sandbox.execute_with(Balances::total_issuance)
+        self.read(|| spendable(account))
     }
 
     pub fn storage(&self, at: &Head, contract: AccountId, key: &[u8]) -> Result<Option<Vec<u8>>> {

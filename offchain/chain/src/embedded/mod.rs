@@ -3,6 +3,8 @@
 mod clock;
 mod events;
 mod history;
+#[cfg(feature = "internals")]
+mod internals;
 mod ledger;
 mod pallet;
 pub mod runtime;
@@ -50,13 +52,7 @@ impl std::fmt::Debug for Embedded {
 impl Embedded {
     /// A chain whose clock stands at the start of 2026 until [`wait_until`](Chain::wait_until) makes it jump.
     pub fn new() -> Embedded {
-        Embedded::with_genesis(rand::random())
-    }
-
-    /// Like [`new`](Self::new), with this genesis hash instead of a random one.
-    #[doc(hidden)]
-    pub fn with_genesis(genesis: Digest) -> Embedded {
-        Embedded::start(genesis, Clock::Standing)
+        Embedded::start(rand::random(), Clock::Standing)
     }
 
     fn start(genesis: Digest, clock: Clock) -> Embedded {
@@ -102,32 +98,6 @@ impl Embedded {
             let balance = ledger.free_balance(account).saturating_add(amount);
             ledger.set_free_balance(now, account, balance)
         })
-    }
-
-    /// Mints or burns until `account` holds `amount`. Zero reaps it, and fails if it has uploaded code.
-    #[doc(hidden)]
-    pub fn set_free_balance(&self, account: AccountId, amount: Balance) -> Result<()> {
-        self.extend(|ledger, now| ledger.set_free_balance(now, account, amount))
-    }
-
-    /// Freezes `amount` of the account's balance, as vesting or voting would. Zero thaws it.
-    #[doc(hidden)]
-    pub fn freeze(&self, account: AccountId, amount: Balance) -> Result<()> {
-        self.extend(|ledger, now| ledger.freeze(now, account, amount))
-    }
-
-    /// All the money that there is.
-    #[doc(hidden)]
-    pub fn total_issuance(&self) -> Balance {
-        self.ledger().total_issuance()
-    }
-
-    /// Forgets the events of every block so far, as a node that is no archive does.
-    #[doc(hidden)]
-    pub fn prune_events(&self) {
-        let mut ledger = self.ledger();
-        let newest = ledger.head().number;
-        ledger.events.prune_through(newest);
     }
 
     /// Runs calls for an account whose signature the caller has checked.

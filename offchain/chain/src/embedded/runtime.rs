@@ -48,6 +48,14 @@ construct_runtime!(
     }
 );
 
+#[cfg(test)]
+impl Runtime {
+    /// Its metadata, in a form that a test can change.
+    pub(crate) fn description() -> frame_support::__private::metadata_ir::MetadataIR {
+        Runtime::metadata_ir()
+    }
+}
+
 #[derive_impl(frame_system::config_preludes::SolochainDefaultConfig as frame_system::DefaultConfig)]
 impl frame_system::Config for Runtime {
     type Block = frame_system::mocking::MockBlockU32<Runtime>;

@@ -13,6 +13,8 @@ mod records;
 mod rhythm;
 mod rpc;
 mod runtime;
+#[cfg(all(test, feature = "embedded"))]
+pub(crate) mod tests;
 mod throttle;
 mod timing;
 mod tracker;

@@ -114,6 +114,10 @@ pub(super) struct Rpc {
 
 impl Rpc {
     pub async fn connect(endpoint: &Endpoint) -> Result<Rpc> {
+        #[cfg(all(test, feature = "embedded"))]
+        if let Some(client) = super::tests::stage::dial(&endpoint.to_string()) {
+            return Ok(Rpc::over(client));
+        }
         // The library counts the first attempt as a redirection, so this follows none.
         let builder = WsClientBuilder::new()
             .max_response_size(MAX_RESPONSE_BYTES)

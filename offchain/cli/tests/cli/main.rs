@@ -2,6 +2,7 @@
 
 mod advice;
 mod demo;
+mod devnet;
 mod keys;
 mod paths;
 mod por;

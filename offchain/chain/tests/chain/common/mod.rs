@@ -1,4 +1,8 @@
-//! Steps that both back ends are put through.
+//! Steps that every back end is put through.
+
+mod dispute;
+#[macro_use]
+pub mod suite;
 
 use rcsp_chain::{Call, Chain, Contracts, Outcome, Signer};
 use rcsp_protocol::{
@@ -44,6 +48,15 @@ pub fn cost(outcome: &Outcome) -> i128 {
 
 pub async fn balance(contracts: &Contracts, signer: &Signer) -> i128 {
     contracts.chain().balance(signer.account()).await.unwrap() as i128
+}
+
+/// Each outcome succeeded, and together they are all that an account which began with 100 UNIT has paid.
+pub async fn assert_explained(contracts: &Contracts, account: &Signer, outcomes: &[Outcome]) {
+    assert!(outcomes.iter().all(|outcome| outcome.succeeded), "{outcomes:?}");
+    assert_eq!(
+        balance(contracts, account).await,
+        100 * UNIT as i128 - outcomes.iter().map(cost).sum::<i128>()
+    );
 }
 
 /// A deal of one cycle with delivery on chain. The client deposits 3 UNIT and the server 1.

@@ -1,14 +1,37 @@
 //! The released contracts on the embedded chain.
 
-mod common;
-
-use common::*;
+use crate::common::{suite::Ground, *};
 use ink_sandbox::{api::prelude::*, Sandbox};
 use rcsp_chain::{runtime::NodeLikeSandbox, Chain, Contracts, Deployment, Embedded, Error, RCPORP_WASM};
-use rcsp_protocol::{DealId, Refusal, SapError};
+use rcsp_protocol::{AccountId, Balance, DealId, Refusal, SapError};
 use std::{sync::Arc, time::Duration};
 
 const START_OF_2026: u64 = 1_767_225_600_000;
+
+impl Ground for Arc<Embedded> {
+    async fn connect(&self) -> Arc<dyn Chain> {
+        self.clone()
+    }
+
+    async fn fund(&self, account: AccountId, amount: Balance) {
+        Embedded::fund(self, account, amount).unwrap();
+    }
+}
+
+mod with_fees {
+    use super::*;
+
+    macro_rules! on_an_embedded_chain {
+        ($($test:ident,)*) => {$(
+            #[tokio::test]
+            async fn $test() {
+                suite::$test(&Arc::new(Embedded::new().with_fees())).await;
+            }
+        )*};
+    }
+
+    suite!(on_an_embedded_chain);
+}
 
 async fn deployed() -> (Arc<Embedded>, Contracts) {
     let chain = Arc::new(Embedded::new());
@@ -67,14 +90,28 @@ async fn an_account_cannot_pay_until_it_is_funded_nor_once_it_is_reaped() {
     let poor = signer("Poor");
     let propose = async |n| contracts.send(&poor, &[proposal(&contracts, n)], None).await;
     assert_eq!(propose(1).await, Err(Error::CannotPay(poor.account())));
-    chain.fund(poor.account(), UNIT / 10).unwrap();
+    Embedded::fund(&chain, poor.account(), UNIT / 10).unwrap();
     assert_eq!(propose(1).await, Err(Error::CannotPay(poor.account())));
-    chain.fund(poor.account(), UNIT / 10).unwrap();
+    Embedded::fund(&chain, poor.account(), UNIT / 10).unwrap();
     assert_eq!(propose(1).await, Ok(()));
     chain.set_free_balance(poor.account(), 0).unwrap();
     assert_eq!(propose(2).await, Err(Error::CannotPay(poor.account())));
     assert_eq!(chain.total_issuance(), 6_000_000 * UNIT + AGREEMENT_DEPOSIT as u128);
-    assert!(chain.fund(poor.account(), u128::MAX).is_err());
+    assert!(Embedded::fund(&chain, poor.account(), u128::MAX).is_err());
+}
+
+#[tokio::test]
+async fn frozen_funds_are_part_of_the_balance_and_cannot_be_spent() {
+    let (chain, contracts) = deployed().await;
+    let dave = signer("Dave");
+    chain.freeze(dave.account(), 1_000_000 * UNIT - UNIT / 20).unwrap();
+    assert_eq!(chain.balance(dave.account()).await, Ok(1_000_000 * UNIT));
+    assert_eq!(chain.spendable(dave.account()).await, Ok(UNIT / 20));
+    assert_eq!(
+        contracts.send(&dave, &[proposal(&contracts, 1)], None).await,
+        Err(Error::CannotPay(dave.account()))
+    );
+    assert_eq!(contracts.fees().await, Ok(rcsp_chain::Fees::default()));
 }
 
 #[tokio::test]

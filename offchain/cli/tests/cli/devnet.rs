@@ -1,0 +1,116 @@
+//! `rcsp devnet`, and the commands that a newcomer tries on it.
+
+use super::*;
+use rustix::process::{kill_process, Pid, Signal};
+use std::{io::BufRead, process::Child};
+
+/// A process that runs until it is stopped. Its temporary files are in the desk's `tmp`.
+struct Daemon(Child);
+
+impl Daemon {
+    fn start(desk: &Desk, arguments: &str) -> Daemon {
+        std::fs::create_dir_all(desk.path("tmp")).unwrap();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_rcsp"));
+        command
+            .env_clear()
+            .env("RCSP_HOME", "home")
+            .env("TMPDIR", desk.path("tmp"))
+            .current_dir(desk.path(""));
+        Daemon(command.args(arguments.split_whitespace()).stdout(Stdio::piped()).spawn().unwrap())
+    }
+
+    fn child(&mut self) -> &mut Child {
+        let Daemon(child) = self;
+        child
+    }
+
+    fn json(&mut self) -> Value {
+        let output = self.child().stdout.as_mut().unwrap();
+        serde_json::Deserializer::from_reader(output).into_iter().next().unwrap().unwrap()
+    }
+
+    fn stop(mut self, signal: Signal) -> Option<i32> {
+        kill_process(Pid::from_child(self.child()), signal).unwrap();
+        self.child().wait().unwrap().code()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        let _ = self.child().kill();
+        let _ = self.child().wait();
+    }
+}
+
+/// The flags that name a devnet which has printed `up`.
+fn flags(up: &Value) -> String {
+    format!("--node {} --deployment {}", up["node"].as_str().unwrap(), up["deployment"].as_str().unwrap())
+}
+
+#[test]
+fn it_says_what_it_is_and_what_to_export_and_leaves_nothing_behind() {
+    for signal in [Signal::INT, Signal::TERM] {
+        let desk = Desk::new();
+        let mut devnet = Daemon::start(&desk, "devnet --listen 127.0.0.1:0");
+        let mut output = std::io::BufReader::new(devnet.child().stdout.as_mut().unwrap());
+        let mut said = String::new();
+        while !said.contains("export RCSP_SERVER=rcsp://") {
+            assert!(output.read_line(&mut said).unwrap() > 0, "{said}");
+        }
+        for words in
+            ["for trying", "in memory", "8 servers", "export RCSP_NODE=devnet://", "export RCSP_DEPLOYMENT=5"]
+        {
+            assert!(said.contains(words), "{said}");
+        }
+        assert_eq!(desk.path("tmp").read_dir().unwrap().count(), 1);
+        assert_eq!(devnet.stop(signal), Some(0));
+        assert_eq!(desk.path("tmp").read_dir().unwrap().count(), 0);
+        assert!(!desk.path("home").exists());
+    }
+}
+
+#[test]
+fn a_deal_runs_to_its_end_with_no_fault_while_days_are_skipped() {
+    let desk = Desk::new();
+    let mut devnet = Daemon::start(&desk, "devnet --listen 127.0.0.1:0 --servers 2 --json");
+    let up = devnet.json();
+    assert_eq!(up["servers"].as_array().unwrap().len(), 2);
+    let server = up["servers"][1].as_str().unwrap();
+    let flags = flags(&up) + " --key //Alice//1";
+    assert_eq!(desk.json(&format!("devnet fund //Alice//1 100UNIT {flags}"))["balance"], "100000000000000");
+
+    desk.write("file", patterned(50_000));
+    let stored = desk.json(&format!("client store file --server {server} --cycles 3 --yes {flags}"));
+    let deal = stored["deal"].as_str().unwrap();
+    desk.json(&format!("client get {deal} --out back {flags}"));
+    assert!(desk.read("back") == desk.read("file"));
+
+    let _client = Daemon::start(&desk, &format!("client run {flags}"));
+    desk.json(&format!("devnet skip 2d {flags}"));
+    let public = desk.json(&format!("inspect {deal} {flags}"));
+    println!("{public:#}");
+    desk.json(&format!("devnet skip 3d {flags}"));
+    let status = desk.json(&format!("client status {deal} {flags}"));
+    panic!("{status:#}");
+}
+
+#[test]
+fn wrong_use_is_explained() {
+    let desk = Desk::new();
+    desk.fails("devnet --listen 7410", 1, "127.0.0.1:PORT");
+    desk.fails("devnet --servers 1000", 2, "0..=64");
+    desk.fails("devnet --listen 127.0.0.1:0 --cycle 0s", 1, "--cycle");
+    desk.fails("devnet --servers 3 skip 1d", 2, "name a running one with --node");
+    desk.fails("devnet skip 1d", 1, "no node is set");
+
+    let mut devnet = Daemon::start(&desk, "devnet --listen localhost:0 --servers 0 --json");
+    let up = devnet.json();
+    assert_eq!(up["servers"], serde_json::json!([]));
+    let flags = flags(&up);
+    desk.fails(&format!("devnet skip 1d {}", flags.replace("devnet://", "ws://")), 1, "that is no devnet");
+    desk.fails(&format!("devnet fund //Bob 5 {flags}"), 1, "it has no unit");
+    desk.fails(&format!("devnet fund nobody 5UNIT {flags}"), 2, "ACCOUNT");
+    desk.fails(&format!("devnet skip 40000d {flags}"), 1, "at most 100 years");
+    assert_eq!(devnet.stop(Signal::TERM), Some(0));
+    desk.fails(&format!("devnet skip 1d {flags}"), 1, "is the devnet running?");
+}
