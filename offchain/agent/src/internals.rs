@@ -53,15 +53,15 @@ pub fn client_secrets(client: &Client, id: DealId) -> Result<ClientSecrets> {
 
 /// The sealed response that the server has stored.
 pub fn stored_response(server: &Server, id: DealId, cycle: Cycle) -> Result<Option<Vec<u8>>> {
-    server.0.side.db.blob(id, Blob::Response, cycle)
+    server.inner.side.db.blob(id, Blob::Response, cycle)
 }
 
 pub fn stored_bytes(server: &Server, id: DealId) -> Result<u64> {
-    Ok(server.0.side.db.get(id)?.stored_bytes)
+    Ok(server.inner.side.db.get(id)?.stored_bytes)
 }
 
 pub fn reason_for_declining(server: &Server, id: DealId) -> Result<Option<String>> {
-    Ok(server.0.side.db.get(id)?.declined)
+    Ok(server.inner.side.db.get(id)?.declined)
 }
 
 pub fn piece_proof(terms: &Terms, response: Vec<u8>, index: PieceIndex) -> PieceProof {

@@ -32,16 +32,17 @@ const ALL_CYCLES: Cycle = Cycle(0);
 
 impl Host for Arbiter {
     fn routes(&self, certificate: Digest) -> Routes {
-        let env = &self.0.env;
+        let env = &self.inner.env;
         let greeting =
             Greeting { venue: env.venue(), certificate, price_list: None, judges: env.services.names() };
         let greeting = greeting_route(&greeting, &env.signer);
-        Routes(Router::new().route(wire::PLEAS, post(hear)).with_state(self.0.clone()).merge(greeting))
+        Routes(Router::new().route(wire::PLEAS, post(hear)).with_state(self.inner.clone()).merge(greeting))
     }
 }
 
 async fn hear(State(arbiter): State<Arc<Inner>>, Path(id): Path<DealId>, body: Body) -> Reply<Bytes> {
-    let (env, contracts) = (&arbiter.env, &arbiter.env.contracts);
+    let env = &arbiter.env;
+    let contracts = &env.contracts;
     let mut view = arbiter.chain_lookups.deal(contracts, id).await?;
     if view.deal.terms.judge != Judge::Arbiter(env.signer.account()) {
         return Err(Reject::forbidden("it is not this deal's arbiter"));
@@ -110,11 +111,13 @@ impl Inner {
     }
 
     fn rule(&self, view: &DealView, by: Party, cycle: Cycle, ruling: Ruling) -> Reply<()> {
-        let ruling =
-            self.db.upsert(view.id, Some(Case::new(view)), |case| match case.complaints_closed {
-                true => Err(Reject::conflict(Refusal::TooLate)),
-                false => Ok(*case.rulings.entry(cycle).or_default()[by].get_or_insert(ruling)),
-            })??;
+        let ruling = self.db.upsert(view.id, Some(Case::new(view)), |case| {
+            if case.complaints_closed {
+                return Err(Reject::conflict(Refusal::TooLate));
+            }
+            let rulings = case.rulings.entry(cycle).or_default();
+            Ok(*rulings[by].get_or_insert(ruling))
+        })??;
         tracing::info!(deal = %human::short(view.id), "the {by}'s complaint about cycle {cycle}: {ruling:?}");
         Ok(())
     }
@@ -180,10 +183,13 @@ impl Inner {
         let sealed = self.open_statement(&view, &audit)?;
         let (query, root) = sealed.standing(&view, cycle).responded().map_err(Reject::conflict)?;
         let judged = offload(move || {
-            let response = Response::under(root, &view.deal.terms, response).ok_or(Party::Server);
-            Ok(response.and_then(|response| {
-                sealed.identify(cycle, &key, &query, &response).map_or(Ok(response), Err)
-            }))
+            let Some(response) = Response::under(root, &view.deal.terms, response) else {
+                return Ok(Err(Party::Server));
+            };
+            Ok(match sealed.identify(cycle, &key, &query, &response) {
+                Some(at_fault) => Err(at_fault),
+                None => Ok(response),
+            })
         });
         let ruling = match judged.await? {
             Ok(response) => {

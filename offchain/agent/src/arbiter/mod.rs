@@ -21,7 +21,9 @@ use tokio::sync::broadcast;
 ///
 /// To run one, both [serve](crate::net::Listener::serve) it and [reconcile](crate::reconcile::forever) it.
 #[derive(Clone)]
-pub struct Arbiter(Arc<Inner>);
+pub struct Arbiter {
+    inner: Arc<Inner>,
+}
 
 struct Inner {
     env: Environment,
@@ -36,44 +38,47 @@ debug_without_fields!(Arbiter);
 impl Arbiter {
     /// Opens the arbiter of a home.
     pub fn open(env: Environment) -> Result<Arbiter> {
-        let (db, memory) = (Db::open(&env.home)?, Budget::new(limits::MESSAGE_MEMORY));
-        Ok(Arbiter(Arc::new(Inner {
+        let inner = Inner {
+            db: Db::open(&env.home)?,
             env,
-            db,
-            memory,
+            memory: Budget::new(limits::MESSAGE_MEMORY),
             chain_lookups: ChainLookups::default(),
-            news: broadcast::channel(1024).0,
-        })))
+            news: broadcast::Sender::new(limits::NEWS),
+        };
+        Ok(Arbiter { inner: Arc::new(inner) })
     }
 }
 
 #[async_trait]
 impl Agent for Arbiter {
     fn chain(&self) -> &dyn Chain {
-        &**self.0.env.contracts.chain()
+        &**self.inner.env.contracts.chain()
     }
 
     fn live_deals(&self) -> Result<Vec<DealId>> {
-        self.0.db.live_ids()
+        self.inner.db.live_ids()
     }
 
     fn is_live(&self, id: DealId) -> Result<bool> {
-        Ok(self.0.db.find(id)?.is_some_and(|case| !case.finished))
+        Ok(self.inner.db.find(id)?.is_some_and(|case| !case.finished))
     }
 
     async fn step(&self, id: DealId) -> Result<Next> {
-        let Inner { env: Environment { contracts, signer, .. }, db, .. } = &*self.0;
+        let Inner { env: Environment { contracts, signer, .. }, db, .. } = &*self.inner;
         let case = db.get(id)?;
-        let view = match Sight::of(contracts, id, Some(case.seen_in_block)).await? {
-            Sight::Deal(view) => Some(view),
-            Sight::Unopened(_) | Sight::Gone => None,
+        let step = match Sight::of(contracts, id, Some(case.seen_in_block)).await? {
+            Sight::Deal(view) => {
+                case.next_step(&view.deal, view.head.number, view.head.time, signer.account())
+            }
+            Sight::Unopened(_) | Sight::Gone => Step::Finish,
         };
-        match view.map_or(Step::Finish, |view| case.next_step(&view, signer.account())) {
+        match step {
             Step::Wait(next) => return Ok(next),
             Step::CloseComplaints => db.update(id, |case| case.complaints_closed = true)?,
             Step::Attend(part) => db.update(id, |case| case.attended.extend([part]))?,
             Step::Conclude => {
-                if let dropped @ 1.. = db.update(id, Case::conclude)? {
+                let dropped = db.update(id, Case::conclude)?;
+                if dropped > 0 {
                     tracing::warn!("{dropped} unanswered demand(s) fine nobody: the arbiter was away for too much of the time to answer them");
                 }
             }
@@ -94,6 +99,6 @@ impl Agent for Arbiter {
     }
 
     fn news(&self) -> Option<broadcast::Receiver<DealId>> {
-        Some(self.0.news.subscribe())
+        Some(self.inner.news.subscribe())
     }
 }

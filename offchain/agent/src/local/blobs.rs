@@ -58,11 +58,11 @@ impl<R: Record> Db<R> {
     /// Stores a value durably, unless there is one: a response that may have been committed to is never replaced.
     pub fn keep_blob(&self, id: DealId, kind: Blob, cycle: Cycle, bytes: &[u8]) -> Result<()> {
         let sql = "INSERT OR IGNORE INTO blobs VALUES (?, ?, ?, ?)";
-        self.with(|db| Ok(db.execute(sql, params![id.0, kind.name(), cycle.0, bytes]).map(drop)?))
+        self.execute(sql, params![id.0, kind.name(), cycle.0, bytes])
     }
 
     pub fn drop_blobs(&self, id: DealId, kind: Blob) -> Result<()> {
         let sql = "DELETE FROM blobs WHERE deal = ? AND kind = ?";
-        self.with(|db| Ok(db.execute(sql, params![id.0, kind.name()]).map(drop)?))
+        self.execute(sql, params![id.0, kind.name()])
     }
 }

@@ -1,13 +1,14 @@
 //! An agent's durable state: one JSON record for each deal, in SQLite.
 
-use super::Home;
-use crate::{blocking::in_place, human, sync::lock, Error, Result};
+use super::{wal, Home};
+use crate::{blocking::in_place, error::LocalError, human, sync::lock, Error, Result};
 use rcsp_protocol::DealId;
 use rusqlite::{params, Connection, OptionalExtension, TransactionBehavior::Immediate};
 use serde::{de::DeserializeOwned, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
-    os::unix::fs::OpenOptionsExt,
+    os::unix::{ffi::OsStrExt, fs::OpenOptionsExt},
+    path::Path,
     sync::Mutex,
     time::Duration,
 };
@@ -39,7 +40,7 @@ pub(crate) enum Role {
 }
 
 impl Role {
-    fn file(self) -> &'static str {
+    pub fn file(self) -> &'static str {
         match self {
             Role::Client => "client.db",
             Role::Server => "server.db",
@@ -76,10 +77,29 @@ fn data_version(connection: &Connection) -> Result<i64> {
 fn select<R: Record>(connection: &Connection, sql: &str) -> Result<BTreeMap<i64, (DealId, R)>> {
     let mut select = connection.prepare_cached(sql)?;
     let rows = select.query_and_then([], |row| {
-        let id = DealId(row.get(1)?);
-        Ok((row.get(0)?, (id, parse(id, &row.get::<_, String>(2)?)?)))
+        let id = DealId(row.get("id")?);
+        let record = parse(id, &row.get::<_, String>("record")?)?;
+        Ok((row.get("rowid")?, (id, record)))
     })?;
     rows.collect()
+}
+
+/// The path as SQLite takes it whatever its bytes. A plain name that begins with `file:` would be misread.
+pub(super) fn uri(path: &Path) -> Result<String> {
+    let absolute = std::path::absolute(path).map_err(Error::io(path))?;
+    let escaped: String = absolute.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
+    Ok(format!("file:{escaped}"))
+}
+
+fn migrate(connection: &mut Connection, path: &Path) -> Result<()> {
+    let transaction = connection.transaction_with_behavior(Immediate)?;
+    // Another process may have done it meanwhile.
+    for migration in &MIGRATIONS[version(&transaction, path)?..] {
+        transaction.execute_batch(migration)?;
+    }
+    transaction.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
+    wal::stamp(&transaction)?;
+    Ok(transaction.commit()?)
 }
 
 fn connect(home: &Home, role: Role) -> Result<Connection> {
@@ -87,24 +107,23 @@ fn connect(home: &Home, role: Role) -> Result<Connection> {
     // SQLite gives its journal the mode of the database. Closing a descriptor drops the process's locks on the
     // file, so one that exists is not opened here.
     match std::fs::File::options().write(true).create_new(true).mode(0o600).open(&path) {
-        Err(cause) if cause.kind() != std::io::ErrorKind::AlreadyExists => {
-            return Err(Error::Io { path, cause })
-        }
-        _ => {}
+        Ok(_) => {}
+        Err(cause) if cause.kind() == std::io::ErrorKind::AlreadyExists => wal::set_aside_if_foreign(&path)?,
+        Err(cause) => return Err(Error::Io { path, cause }),
     }
     let open = || -> Result<Connection> {
-        let mut connection = Connection::open(&path)?;
+        let mut connection = Connection::open(uri(&path)?)?;
         connection.busy_timeout(BUSY_TIMEOUT)?;
-        if version(&connection, &path)? < MIGRATIONS.len() {
-            connection.execute_batch("PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL;")?;
-            let transaction = connection.transaction_with_behavior(Immediate)?;
-            for migration in &MIGRATIONS[version(&transaction, &path)?..] {
-                transaction.execute_batch(migration)?;
-            }
-            transaction.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
-            transaction.commit()?;
+        let version = version(&connection, &path)?;
+        if version == 0 {
+            connection.execute_batch("PRAGMA auto_vacuum = FULL")?;
         }
+        // A backup comes without a log, so this is not for new databases alone.
+        connection.execute_batch("PRAGMA journal_mode = WAL")?;
         connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8388608;")?;
+        if version < MIGRATIONS.len() {
+            migrate(&mut connection, &path)?;
+        }
         Ok(connection)
     };
     open().map_err(|error| match error {
@@ -115,7 +134,7 @@ fn connect(home: &Home, role: Role) -> Result<Connection> {
     })
 }
 
-fn version(connection: &Connection, path: &std::path::Path) -> Result<usize> {
+pub(super) fn version(connection: &Connection, path: &Path) -> Result<usize> {
     let found: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
     let known = MIGRATIONS.len() as u64;
     if u64::from(found) > known {
@@ -159,7 +178,7 @@ fn find<R: Record>(connection: &Connection, id: DealId) -> Result<Option<R>> {
 }
 
 fn unknown(id: DealId) -> Error {
-    Error::Invalid(format!("this home has no deal {}; `status` lists its deals", human::short(id)))
+    LocalError::UnknownDeal { deal: id }.into()
 }
 
 impl<R: Record> Db<R> {
@@ -174,6 +193,27 @@ impl<R: Record> Db<R> {
 
     pub(super) fn with<T>(&self, work: impl FnOnce(&mut Connection) -> Result<T>) -> Result<T> {
         in_place(|| work(&mut lock(&self.connection)))
+    }
+
+    /// Runs one statement that writes, durably.
+    pub(super) fn execute(&self, sql: &str, values: impl rusqlite::Params) -> Result<()> {
+        self.with(|connection| {
+            let transaction = connection.transaction_with_behavior(Immediate)?;
+            if transaction.execute(sql, values)? > 0 {
+                wal::stamp(&transaction)?;
+            }
+            Ok(transaction.commit()?)
+        })
+    }
+
+    /// A text that concerns no single deal.
+    pub fn note(&self, name: &str) -> Result<Option<String>> {
+        let sql = "SELECT text FROM notes WHERE name = ?";
+        self.with(|connection| Ok(connection.query_row(sql, [name], |row| row.get(0)).optional()?))
+    }
+
+    pub fn set_note(&self, name: &str, text: &str) -> Result<()> {
+        self.execute("INSERT OR REPLACE INTO notes VALUES (?, ?)", [name, text])
     }
 
     pub fn find(&self, id: DealId) -> Result<Option<R>> {
@@ -192,7 +232,8 @@ impl<R: Record> Db<R> {
     /// Shows `look` the live records, oldest first. It must not use the database.
     pub fn scan_live<T>(&self, look: impl FnOnce(&mut dyn Iterator<Item = &(DealId, R)>) -> T) -> Result<T> {
         self.with(|connection| {
-            let (mut kept, data_version) = (lock(&self.live), data_version(connection)?);
+            let mut kept = lock(&self.live);
+            let data_version = data_version(connection)?;
             let live = match kept.take().filter(|live| live.data_version == data_version) {
                 Some(live) => live,
                 None => {
@@ -221,11 +262,14 @@ impl<R: Record> Db<R> {
             let transaction = connection.transaction_with_behavior(Immediate)?;
             let mut record = find(&transaction, id)?.or(absent).ok_or_else(|| unknown(id))?;
             let result = change(&mut record);
-            transaction.execute(
+            let changed_rows = transaction.execute(
                 "INSERT INTO deals VALUES (?1, ?2, ?3)
                  ON CONFLICT (id) DO UPDATE SET live = ?2, record = ?3 WHERE record != ?3",
                 params![id.0, record.is_live(), serde_json::to_string(&record).map_err(Error::internal)?],
             )?;
+            if changed_rows > 0 {
+                wal::stamp(&transaction)?;
+            }
             let row =
                 transaction.query_row("SELECT rowid FROM deals WHERE id = ?", [id.0], |row| row.get(0))?;
             let mut kept = lock(&self.live);

@@ -1,5 +1,6 @@
 //! What a user keeps on the local disk: the home folder with its settings, keys and databases, and receipts.
 
+pub(crate) mod backup;
 mod blobs;
 pub(crate) mod db;
 pub(crate) mod document;
@@ -13,6 +14,7 @@ mod receipt;
 pub(crate) mod secret;
 mod settings;
 mod tilde;
+mod wal;
 
 pub(crate) use blobs::Blob;
 pub use home::{DaemonLock, Home};

@@ -14,10 +14,12 @@ use axum::{
     http::StatusCode,
 };
 use bytes::Bytes;
+use futures::{stream::BoxStream, StreamExt};
 use http_body_util::BodyExt;
 use rcsp_protocol::DealId;
 use std::{
     collections::HashMap,
+    io,
     sync::{Arc, Mutex, Weak},
     time::Duration,
 };
@@ -45,6 +47,37 @@ struct Holding {
     stage: Mutex<Stage>,
 }
 
+/// Why a holding should give way. The greater goes first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Blame {
+    lags: bool,
+    held_by_its_peer: usize,
+    /// Of equals the newest goes, which wastes the least.
+    position: usize,
+}
+
+/// The position of the holding that should make room for `new`, if any should.
+fn most_to_blame(holdings: &[Arc<Holding>], new: &Holding) -> Option<usize> {
+    let now = Instant::now();
+    let mut held_by_peer = HashMap::from([(new.caller.peer, new.bytes)]);
+    for holding in holdings {
+        *held_by_peer.entry(holding.caller.peer).or_default() += holding.bytes;
+    }
+    let blame = |(position, holding): (usize, &Arc<Holding>)| {
+        let lags = match *lock(&holding.stage) {
+            Stage::Arriving(due) => due < now,
+            Stage::InUse => return None,
+            Stage::Leaving => false,
+        };
+        // A caller within this process has no connection to hang up on.
+        let peer = holding.caller.peer?;
+        let held_by_its_peer = held_by_peer[&Some(peer)];
+        let is_greedier = held_by_its_peer > held_by_peer[&new.caller.peer];
+        (lags || is_greedier).then_some(Blame { lags, held_by_its_peer, position })
+    };
+    holdings.iter().enumerate().filter_map(blame).max().map(|blame| blame.position)
+}
+
 /// The memory for one kind of body. When it is short, a body that lags loses its connection, and so does one of a
 /// peer that holds more than the newcomer's would.
 pub(crate) struct Budget {
@@ -64,34 +97,24 @@ impl Budget {
         Budget { bytes, holdings: Mutex::default(), deals: PerDeal::default() }
     }
 
-    fn try_hold(&self, new: &Arc<Holding>) -> Option<()> {
-        let (mut holdings, now) = (lock(&self.holdings), Instant::now());
+    /// Takes the memory for `new`, if there is enough once those who must give way are gone.
+    fn try_hold(&self, new: &Arc<Holding>) -> bool {
+        let mut holdings = lock(&self.holdings);
         holdings.retain(|holding| holding.strong_count() > 0);
         let mut staying: Vec<_> = holdings.iter().filter_map(Weak::upgrade).collect();
         let mut leaving = Vec::new();
         while staying.iter().map(|holding| holding.bytes).sum::<usize>() + new.bytes > self.bytes {
-            let mut held = HashMap::from([(new.caller.peer, new.bytes)]);
-            staying.iter().for_each(|holding| *held.entry(holding.caller.peer).or_default() += holding.bytes);
-            let blame = |holding: &Holding| {
-                let lags = match *lock(&holding.stage) {
-                    Stage::Arriving(due) => due < now,
-                    Stage::InUse => return None,
-                    Stage::Leaving => false,
-                };
-                let its = held[&Some(holding.caller.peer?)];
-                (lags || its > held[&new.caller.peer]).then_some((lags, its))
-            };
-            // Of equals the newest goes, which wastes the least.
-            let blamed = staying.iter().enumerate().filter_map(|(at, holding)| Some((blame(holding)?, at)));
-            let (_, at) = blamed.max()?;
-            leaving.push(staying.remove(at));
+            match most_to_blame(&staying, new) {
+                Some(position) => leaving.push(staying.remove(position)),
+                None => return false,
+            }
         }
         for holding in leaving {
             tracing::debug!(deal = %human::short(holding.deal), "hanging up on a slow or greedy peer");
             holding.caller.line.cancel();
         }
         *holdings = staying.iter().chain([new]).map(Arc::downgrade).collect();
-        Some(())
+        true
     }
 
     async fn share(&self, deal: DealId, bytes: usize, turns: Option<Arc<Semaphore>>) -> Reply<Share> {
@@ -102,7 +125,7 @@ impl Budget {
                 Some(turns) => turns.acquire_owned().await.ok(),
                 None => None,
             };
-            while bytes > limits::FREE_BODY && self.try_hold(&holding).is_none() {
+            while bytes > limits::FREE_BODY && !self.try_hold(&holding) {
                 sleep(LOOK_EVERY).await;
             }
             Share { holding, _turn: turn }
@@ -165,6 +188,14 @@ impl Share {
         done.ok_or_else(|| Reject::new(StatusCode::REQUEST_TIMEOUT, "the body stalled or was cut short"))?;
         self.enter(Stage::InUse);
         Ok((bytes, self))
+    }
+
+    /// A reply's body that is sent as it comes, and keeps the share until its last byte is sent.
+    pub fn streaming(self, parts: BoxStream<'static, io::Result<Bytes>>) -> Body {
+        self.enter(Stage::Leaving);
+        Body::from_stream(parts.inspect(move |_| {
+            let _share = &self;
+        }))
     }
 
     /// A reply's body that keeps the share until its last byte is sent.

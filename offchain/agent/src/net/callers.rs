@@ -66,31 +66,50 @@ impl Default for Peer {
 
 /// All the connections of one listener.
 #[derive(Default)]
-pub(super) struct Callers(HashMap<IpAddr, Peer>);
+pub(super) struct Callers {
+    peers: HashMap<IpAddr, Peer>,
+}
 
 impl Callers {
     /// A place for a new connection, unless its peer has had its share.
     pub fn admit(&mut self, from: SocketAddr) -> Option<(Caller, Arc<Allowance>)> {
-        let (address, now) = (peer_of(from), Instant::now());
-        self.0.retain(|_, peer| {
+        self.forget_the_departed();
+        let address = peer_of(from);
+        let peer = self.peers.entry(address).or_default();
+        let own_lines = peer.lines.len();
+        if own_lines >= limits::CONNECTIONS_PER_PEER || peer.allowance.connections.check().is_err() {
+            return None;
+        }
+        if self.is_full() && !self.hang_up_on_a_peer_with_more_than(own_lines + 1) {
+            return None;
+        }
+        let caller = Caller { peer: Some(address), ..Caller::default() };
+        let peer = self.peers.get_mut(&address)?;
+        peer.lines.push_back(caller.line.clone());
+        Some((caller, peer.allowance.clone()))
+    }
+
+    fn forget_the_departed(&mut self) {
+        let now = Instant::now();
+        self.peers.retain(|_, peer| {
             if !peer.lines.is_empty() {
                 peer.last_seen = now;
             }
             peer.lines.retain(|line| !line.is_cancelled());
             now - peer.last_seen < REFILL_TIME
         });
-        let peer = self.0.entry(address).or_default();
-        let own = peer.lines.len();
-        if own >= limits::CONNECTIONS_PER_PEER || peer.allowance.connections.check().is_err() {
-            return None;
-        }
-        if self.0.values().map(|peer| peer.lines.len()).sum::<usize>() >= limits::CONNECTIONS {
-            let greediest = self.0.values_mut().max_by_key(|peer| peer.lines.len());
-            greediest.filter(|peer| peer.lines.len() > own + 1)?.lines.pop_front()?.cancel();
-        }
-        let (peer, caller) = (self.0.get_mut(&address)?, Caller { peer: Some(address), ..Caller::default() });
-        peer.lines.push_back(caller.line.clone());
-        Some((caller, peer.allowance.clone()))
+    }
+
+    fn is_full(&self) -> bool {
+        self.peers.values().map(|peer| peer.lines.len()).sum::<usize>() >= limits::CONNECTIONS
+    }
+
+    /// Ends the oldest connection of the peer that has the most. False if it has no more than `lines`.
+    fn hang_up_on_a_peer_with_more_than(&mut self, lines: usize) -> bool {
+        let greediest = self.peers.values_mut().max_by_key(|peer| peer.lines.len());
+        let oldest =
+            greediest.filter(|peer| peer.lines.len() > lines).and_then(|peer| peer.lines.pop_front());
+        oldest.inspect(CancellationToken::cancel).is_some()
     }
 }
 

@@ -40,6 +40,8 @@ pub const MESSAGE_MEMORY: usize = 40 << 20;
 pub const TRANSFERS_PER_DEAL: usize = 2;
 /// The requests that read the database at once, and those that read the chain. Proofs never queue behind more.
 pub const LOOKUPS: usize = 8;
+/// The requests that a daemon has yet to hear of. If there are more, it looks at all its deals.
+pub const NEWS: usize = 1024;
 /// How long a request waits for its turn before it is told to come back.
 pub const QUEUE_TIME: Duration = Duration::from_secs(5);
 
@@ -51,4 +53,9 @@ pub fn time_at_slowest(bytes: usize) -> Duration {
 /// The longest that a body of this many bytes may take.
 pub fn transfer_time(bytes: usize) -> Duration {
     IDLE_TIME + time_at_slowest(bytes)
+}
+
+/// The longest that a segment may take, to or from a peer or a bucket.
+pub fn segment_time() -> Duration {
+    transfer_time(rcsp_por::SEGMENT_BYTES as usize)
 }

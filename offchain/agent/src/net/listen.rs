@@ -6,7 +6,7 @@ use super::{
     limits,
     reply::Reject,
 };
-use crate::{Error, Result};
+use crate::{error::ServerError, Error, Result};
 use axum::{
     extract::Request,
     http::StatusCode,
@@ -20,7 +20,7 @@ use hyper_util::{
     service::TowerToHyperService,
 };
 use rcsp_protocol::Digest;
-use std::{net::SocketAddr, pin::pin, sync::Arc};
+use std::{net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 use tokio::{
     io::{self, AsyncRead, AsyncWrite, AsyncWriteExt},
     net::{TcpListener, TcpStream},
@@ -29,6 +29,9 @@ use tokio::{
 };
 use tokio_io_timeout::TimeoutStream;
 use tokio_rustls::TlsAcceptor;
+
+/// The process is most likely out of descriptors, and some will be closed soon.
+const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
 
 /// A server's or an arbiter's routes.
 pub struct Routes(pub(crate) Router);
@@ -42,33 +45,35 @@ pub trait Host: Send + Sync {
 
 /// A bound port.
 #[derive(Debug)]
-pub struct Listener(TcpListener);
+pub struct Listener {
+    socket: TcpListener,
+}
 
 impl Listener {
     /// Binds `HOST:PORT`.
     pub async fn bind(address: &str) -> Result<Listener> {
-        let refused =
-            |error| Error::Invalid(format!("cannot listen on {address}: {error}; choose another address"));
-        TcpListener::bind(address).await.map(Listener).map_err(refused)
+        let refused = |cause| ServerError::CannotListen { address: address.into(), cause };
+        Ok(Listener { socket: TcpListener::bind(address).await.map_err(refused)? })
     }
 
     /// The address that it is bound to.
     pub fn local_address(&self) -> Result<SocketAddr> {
-        self.0.local_addr().map_err(Error::internal)
+        self.socket.local_addr().map_err(Error::internal)
     }
 
     /// Serves `host` over HTTPS until the future is dropped. It returns only if it cannot start.
     pub async fn serve(self, host: &dyn Host) -> Result<()> {
         let identity = Identity::generate()?;
-        self.accept(host.routes(identity.certificate()).0, Some(TlsAcceptor::from(identity.tls))).await
+        let Routes(routes) = host.routes(identity.certificate());
+        self.accept(routes, Some(TlsAcceptor::from(identity.tls))).await
     }
 
     pub(crate) async fn accept(self, routes: Router, tls: Option<TlsAcceptor>) -> Result<()> {
-        let (mut connections, mut callers) = (JoinSet::new(), Callers::default());
+        let mut connections = JoinSet::new();
+        let mut callers = Callers::default();
         loop {
-            let Ok((stream, from)) = self.0.accept().await else {
-                // Out of descriptors, most likely: some will be closed soon.
-                tokio::time::sleep(limits::QUEUE_TIME / 50).await;
+            let Ok((stream, from)) = self.socket.accept().await else {
+                tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
                 continue;
             };
             while connections.try_join_next().is_some() {}

@@ -96,7 +96,8 @@ impl Peer {
             ));
         }
         if greeting.venue.contract != venue.contract {
-            let (theirs, ours) = (greeting.venue.contract, venue.contract);
+            let theirs = greeting.venue.contract;
+            let ours = venue.contract;
             return untrusted(format!("it uses the contract at {theirs}, and your deployment is at {ours}"));
         }
         Ok(Peer { line, greeting })

@@ -18,11 +18,14 @@ pub(crate) type Reply<T> = Result<T, Reject>;
 
 /// A refusal, as the peer gets it.
 #[derive(Debug)]
-pub(crate) struct Reject(StatusCode, String);
+pub(crate) struct Reject {
+    status: StatusCode,
+    reason: String,
+}
 
 impl Reject {
     pub fn new(status: StatusCode, reason: impl ToString) -> Reject {
-        Reject(status, reason.to_string())
+        Reject { status, reason: reason.to_string() }
     }
 
     pub fn malformed(reason: impl ToString) -> Reject {
@@ -70,7 +73,7 @@ impl From<rcsp_chain::Error> for Reject {
 
 impl IntoResponse for Reject {
     fn into_response(self) -> Response {
-        (self.0, Json(Problem { error: self.1 })).into_response()
+        (self.status, Json(Problem { error: self.reason })).into_response()
     }
 }
 
@@ -81,17 +84,19 @@ pub(crate) fn greeting_route(greeting: &Greeting, signer: &Signer) -> Router {
 }
 
 /// The reads of the chain that peers cause. They take turns, so that the agent's own never queue behind many.
-pub(crate) struct ChainLookups(Semaphore);
+pub(crate) struct ChainLookups {
+    turns: Semaphore,
+}
 
 impl Default for ChainLookups {
     fn default() -> ChainLookups {
-        ChainLookups(Semaphore::new(limits::LOOKUPS))
+        ChainLookups { turns: Semaphore::new(limits::LOOKUPS) }
     }
 }
 
 impl ChainLookups {
     pub async fn deal(&self, contracts: &Contracts, id: DealId) -> Reply<DealView> {
-        let _turn = timeout(limits::QUEUE_TIME, self.0.acquire()).await.map_err(|_| Reject::busy())?;
+        let _turn = timeout(limits::QUEUE_TIME, self.turns.acquire()).await.map_err(|_| Reject::busy())?;
         let view = contracts.view(&contracts.chain().head().await?, id).await?;
         view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))
     }

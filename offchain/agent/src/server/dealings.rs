@@ -15,12 +15,12 @@ impl Server {
     /// The note of a promise of `amount` out of the server's share. It binds nobody until it is
     /// [made](Self::make_promise), and until then drafting the same again gives the same note.
     pub async fn draft_promise(&self, id: DealId, receiver: AccountId, amount: Balance) -> Result<Note> {
-        self.0.side.draft_promise(id, self.disclosure(id)?, receiver, amount).await
+        self.inner.side.draft_promise(id, self.disclosure(id)?, receiver, amount).await
     }
 
     /// Makes a drafted promise, for good. Repeating it finishes what was begun, and never promises twice.
     pub async fn make_promise(&self, note: &Note) -> Result<AgreementId> {
-        self.0.side.make_promise(note).await
+        self.inner.side.make_promise(note).await
     }
 
     /// Drafts a promise, writes its note to the new file `note`, and makes it. If that file holds this very promise,
@@ -32,25 +32,25 @@ impl Server {
         amount: Balance,
         note: &Path,
     ) -> Result<AgreementId> {
-        self.0.side.promise(id, self.disclosure(id)?, receiver, amount, note).await
+        self.inner.side.promise(id, self.disclosure(id)?, receiver, amount, note).await
     }
 
     /// Like [`close::approve`](crate::deal::close::approve), with the fee in the deal's books.
     pub async fn approve_close(&self, id: DealId, split: &Split) -> Result<bool> {
-        self.0.side.approve_close(id, split).await
+        self.inner.side.approve_close(id, split).await
     }
 
     /// Like [`close::withdraw`](crate::deal::close::withdraw), with the fee in the deal's books.
     pub async fn withdraw_approval(&self, id: DealId) -> Result<()> {
-        self.0.side.withdraw_approval(id).await
+        self.inner.side.withdraw_approval(id).await
     }
 
     fn disclosure(&self, id: DealId) -> Result<Disclosure> {
-        let record = self.0.side.db.get(id)?;
+        let record = self.inner.side.db.get(id)?;
         Ok(Disclosure {
             price: record.price,
             audit: record.audit,
-            server: self.0.address.clone(),
+            server: self.inner.address.clone(),
             viewing_token: record.token.viewing_token(),
         })
     }

@@ -1,14 +1,13 @@
 //! The server's complaints, and its answers to demands, before the contract or an arbiter.
 
-use super::{Inner, Record};
+use super::{review::is_lost, Inner, Record};
 use crate::{
     deal::{
         dispute::named,
         patience::{half_of_the_rest, within},
     },
-    local::Blob,
     net::wire::Plea,
-    service::sealed::Sealed,
+    service::sealed::{Response, Sealed},
     sync::lock,
     Address, Result,
 };
@@ -41,23 +40,43 @@ impl Inner {
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
         let call = |cycle| Ok(self.side.env.contracts.complain(view.id, cycle, &record.audit, None));
         let plea = |cycle| {
-            let (audit, verification_key, response) = (record.audit.clone(), Vec::new(), Vec::new());
-            Ok(Plea::Complaint { cycle, audit, verification_key, response })
+            let audit = record.audit.clone();
+            Ok(Plea::Complaint { cycle, audit, verification_key: Vec::new(), response: Vec::new() })
         };
         self.side.bring(view, record, self.arbiter(record), cycles, call, plea).await?;
         tracing::info!("complained about {} invalid queries", cycles.len());
         Ok(())
     }
 
+    /// The response whose root is on chain, unless it is lost for good.
+    async fn demanded_response(
+        &self,
+        view: &DealView,
+        record: &Record,
+        sealed: &Sealed,
+        cycle: Cycle,
+    ) -> Result<Option<Response>> {
+        match self.posted_response(view, record, sealed, cycle).await {
+            Err(error) if is_lost(&error) => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
     /// Sends the contract the rest of a demanded response, all batches together, unless it could not clear the server.
-    pub(super) async fn answer(&self, view: &DealView, sealed: &Sealed, cycle: Cycle) -> Result<()> {
-        let (id, terms) = (view.id, &view.deal.terms);
+    pub(super) async fn answer(
+        &self,
+        view: &DealView,
+        record: &Record,
+        sealed: &Sealed,
+        cycle: Cycle,
+    ) -> Result<()> {
+        let id = view.id;
+        let terms = &view.deal.terms;
         let _turn = turn_before(self.side.env.contracts.address()).await;
-        let (query, root) = sealed.standing(view, cycle).responded()?;
-        let stored = self.stored_response(id, terms, cycle)?;
-        let Some(response) = stored
-            .filter(|stored| stored.root() == root && sealed.identify(cycle, &[], &query, stored).is_none())
-        else {
+        let (query, _) = sealed.standing(view, cycle).responded()?;
+        let response = self.demanded_response(view, record, sealed, cycle).await?;
+        let is_valid = |response: &Response| sealed.identify(cycle, &[], &query, response).is_none();
+        let Some(response) = response.filter(is_valid) else {
             tracing::error!("the pieces of cycle {cycle} are demanded, and there are no valid ones to send");
             return self.side.mark_disputed(id, &[cycle]);
         };
@@ -75,16 +94,19 @@ impl Inner {
     }
 
     /// Asks the arbiter what was demanded, and sends it.
-    pub(super) async fn relay(&self, view: &DealView, record: &Record) -> Result<()> {
-        let (id, terms, address) = (view.id, &view.deal.terms, named(self.arbiter(record))?);
+    pub(super) async fn relay(&self, view: &DealView, record: &Record, sealed: &Sealed) -> Result<()> {
+        let id = view.id;
+        let terms = &view.deal.terms;
+        let address = named(self.arbiter(record))?;
         let relay = async {
             let arbiter = self.side.env.greet(address).await?;
             let demanded: BTreeSet<Cycle> =
                 arbiter.parse(&arbiter.plead(id, &self.side.sign(id, Plea::ListDemands)).await?)?;
             for cycle in terms.all_cycles().filter(|cycle| demanded.contains(cycle)) {
                 let _turn = turn_before(address.account()).await;
+                let response = self.demanded_response(view, record, sealed, cycle).await?;
                 // With nothing to send, saying so spares everybody the wait for the deadline.
-                let response = self.side.db.blob(id, Blob::Response, cycle)?.unwrap_or_default();
+                let response = response.map(|response| response.bytes).unwrap_or_default();
                 arbiter.plead(id, &self.side.sign(id, Plea::Relay { cycle, response })).await?;
                 self.counters.demands_answered.inc();
                 tracing::info!("sent the arbiter the pieces of cycle {cycle}");

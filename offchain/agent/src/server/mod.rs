@@ -1,50 +1,62 @@
 //! The server: it accepts, proves, complains, answers, settles and frees its disk.
 //!
-//! To run one, both [serve](crate::net::Listener::serve) it and [reconcile](crate::reconcile::forever) it.
+//! [`Template`] writes a server's settings, and [`ServerConfig`] reads them. [`Server::open`] opens the server, and
+//! [`Server::run`] runs it. [`status`], [`scrub`] and [`backup`] work beside a server that is running.
 
 mod accept;
 mod admit;
+mod backup;
+mod bucket;
+mod business;
 mod config;
+mod deal_file;
 mod dealings;
 mod decide;
 mod dispute;
+mod health;
 mod monitor;
+mod pricing;
 mod prove;
 mod record;
+mod release;
 mod reserve;
+mod review;
+mod room;
 mod routes;
 mod scrub;
+mod segments;
 mod space;
 mod status;
+mod stock;
 mod template;
-mod unready;
 
 pub use crate::store::Store;
-#[doc(hidden)]
+pub use backup::{backup, restore, Restored};
+pub use business::Business;
 pub use config::ServerConfig;
+pub use health::Checkup;
+pub use monitor::report_unready;
+pub use pricing::PriceWarning;
 pub use scrub::{scrub, Damage};
 pub use status::{status, DealStatus, ServerStatus};
-#[doc(hidden)]
 pub use template::Template;
-#[doc(hidden)]
-pub use unready::report_unready;
 
 use crate::{
-    blocking::offload,
     deal::{
         side::{Side, Sight},
-        Prices,
+        EndStep,
     },
-    human,
-    net::{budget::Budget, limits, reply::ChainLookups},
-    reconcile::{Agent, Next},
+    error::ServerError,
+    net::{budget::Budget, limits, reply::ChainLookups, Listener},
+    reconcile::{self, Agent, Next},
     service::sealed::Sealed,
-    Address, Environment, Error, PriceList, Result,
+    sync::PerDeal,
+    Address, Environment, Error, Result,
 };
 use async_trait::async_trait;
-use decide::Step;
+use decide::{Scene, Step};
 use rcsp_chain::{Chain, DealView};
-use rcsp_protocol::{Balance, DealId, FileStatement};
+use rcsp_protocol::{DealId, Party};
 pub(crate) use record::Record;
 use std::{
     collections::HashSet,
@@ -56,38 +68,11 @@ use tokio::sync::{broadcast, Semaphore};
 /// megabytes of memory.
 const RESPONSES_AT_ONCE: usize = 16;
 
-/// What a server offers, and how much it takes on.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Business {
-    /// `HOST:PORT`, as clients reach it.
-    pub public: String,
-    /// Its offer.
-    pub price_list: PriceList,
-    /// The most bytes of data and responses that it holds.
-    pub capacity: u64,
-    /// The most deals before the contract whose times for answering demands may overlap.
-    pub ending_together: usize,
-    /// The bytes that it holds back in its home, for the day that another program fills the disk. 0 holds none.
-    pub reserve: u64,
-}
-
-impl Business {
-    /// Room for a gibibyte, and for 16 deals that end together.
-    pub fn new(public: &str, price_list: PriceList) -> Business {
-        Business {
-            public: public.into(),
-            price_list,
-            capacity: 1 << 30,
-            ending_together: 16,
-            reserve: reserve::DEFAULT_BYTES,
-        }
-    }
-}
-
 /// A server, with all the deals of its home. Clones are the same server.
 #[derive(Clone)]
-pub struct Server(pub(crate) Arc<Inner>);
+pub struct Server {
+    pub(crate) inner: Arc<Inner>,
+}
 
 pub(crate) struct Inner {
     pub side: Side<Record>,
@@ -97,8 +82,10 @@ pub(crate) struct Inner {
     news: broadcast::Sender<DealId>,
     /// Held while a deal takes or lets go of space and data.
     admission: Mutex<()>,
-    /// The deposits of acceptances that are not final yet.
-    staking: Mutex<Balance>,
+    /// Held while a deal is weighed against the account, so that no two count on the same money.
+    staking: tokio::sync::Mutex<()>,
+    /// For each upload's folder, the one turn to delete it or to change the deals' files in it.
+    folders: PerDeal,
     /// The segments being written, so that one is never written twice at once.
     writing: Mutex<HashSet<(DealId, u32)>>,
     /// Apart from `responses`, whose holders wait for a chain or an arbiter.
@@ -109,34 +96,36 @@ pub(crate) struct Inner {
     segment_memory: Budget,
     message_memory: Budget,
     counters: monitor::Counters,
+    troubles: health::Troubles,
+    stock: stock::Stock,
 }
 
 debug_without_fields!(Server);
 
+fn may_be_a_full_disk<T>(result: &Result<T>) -> bool {
+    matches!(result, Err(Error::Database { disk_full: true, .. }))
+}
+
 impl Server {
     /// Opens the server of a home. It starts even if `store` cannot be reached for now.
     pub fn open(env: Environment, business: Business, store: Store) -> Result<Server> {
-        business
-            .price_list
-            .validate()
-            .map_err(|why| Error::Invalid(format!("the price list is unusable: {why}")))?;
-        env.services.get(business.price_list.service.as_bytes())?;
+        let list = &business.price_list;
+        list.validate().map_err(ServerError::UnusablePriceList)?;
+        env.services.get(list.service.as_bytes())?;
         let address = Address::new(env.signer.account(), &business.public)?;
-        let side = match Side::open(env.clone()) {
-            Err(Error::Database { disk_full: true, .. }) => {
-                reserve::spend(&env.home);
-                Side::open(env)
-            }
-            opened => opened,
-        }?;
-        Ok(Server(Arc::new(Inner {
+        let mut side = Side::open(env.clone());
+        if may_be_a_full_disk(&side) && reserve::make_room(&env.home, list.shape.response_len()) {
+            side = Side::open(env);
+        }
+        let inner = Inner {
+            side: side?,
             address,
-            side,
             business,
             store,
-            news: broadcast::channel(1024).0,
+            news: broadcast::Sender::new(limits::NEWS),
             admission: Mutex::default(),
-            staking: Mutex::default(),
+            staking: tokio::sync::Mutex::default(),
+            folders: PerDeal::default(),
             writing: Mutex::default(),
             proofs: Semaphore::new(RESPONSES_AT_ONCE),
             responses: Semaphore::new(RESPONSES_AT_ONCE),
@@ -145,60 +134,87 @@ impl Server {
             segment_memory: Budget::new(limits::SEGMENT_MEMORY),
             message_memory: Budget::new(limits::MESSAGE_MEMORY),
             counters: monitor::Counters::default(),
-        })))
+            troubles: health::Troubles::default(),
+            stock: stock::Stock::default(),
+        };
+        Ok(Server { inner: Arc::new(inner) })
     }
 
     /// Its address.
     pub fn address(&self) -> &Address {
-        &self.0.address
+        &self.inner.address
     }
 
-    /// Warns about each tier in which answering a demand costs more than the fault that it clears.
-    #[doc(hidden)]
-    pub async fn review_price_list(&self) -> Result<()> {
-        let (list, token) = (&self.0.business.price_list, &self.chain().properties().token);
-        let answer = Prices::of(&self.0.side.env.contracts).await?.answering(&list.shape);
-        let is_cheap = |tier: &&crate::Tier| tier.rates.price.saturating_add(tier.rates.penalty) < answer;
-        for tier in list.tiers.iter().filter(is_cheap).filter(|_| list.service == FileStatement::SERVICE) {
-            let (size, answer) = (human::size(tier.up_to), token.format(answer));
-            tracing::warn!("in the tier up to {size}, price and penalty together are less than the {answer} that answering a demand costs");
+    /// Serves clients on `listener`, and sees all deals through, until the future is dropped. With a `monitor`, it
+    /// also does what [`monitor`](Self::monitor) does there. It returns only if it cannot start.
+    pub async fn run(&self, listener: Listener, monitor: Option<Listener>) -> Result<()> {
+        let monitoring = async {
+            match monitor {
+                Some(monitor) => self.monitor(monitor).await,
+                None => std::future::pending().await,
+            }
+        };
+        let working = async {
+            tokio::join!(reconcile::forever(Arc::new(self.clone())), self.warn_about_prices());
+            Ok(())
+        };
+        tokio::select! {
+            ended = listener.serve(self) => ended,
+            ended = monitoring => ended,
+            ended = working => ended,
         }
-        Ok(())
     }
 }
 
 impl Inner {
+    fn chain(&self) -> &dyn Chain {
+        &**self.side.env.contracts.chain()
+    }
+
     fn sealed(&self, record: &Record) -> Result<Sealed> {
         Sealed::new(&self.side.env.services, &record.track.terms, &record.audit)
+    }
+
+    fn announce(&self, id: DealId) {
+        // With no daemon listening, the next step finds the change anyway.
+        let _ = self.news.send(id);
+    }
+
+    fn finish(&self, id: DealId) -> Result<Next> {
+        self.side.finish(id).map(|()| Next::Done)
     }
 
     async fn step(&self, id: DealId) -> Result<Next> {
         let (record, sight) = self.side.observe(id).await?;
         let Sight::Deal(mut view) = sight else {
-            self.release(id, &record).await?;
-            return self.side.finish(id).map(|()| Next::Done);
+            self.release(id, &record, None).await?;
+            return self.finish(id);
         };
-        let (sealed, cycles) = (self.sealed(&record)?, decide::cycles_of_interest(&view));
-        self.side.env.contracts.load_cycles(&mut view, cycles).await?;
-        self.perform(decide::next_step(&view, &record, &sealed), &view, &record, &sealed).await
+        let sealed = self.sealed(&record)?;
+        let cycles = decide::cycles_of_interest(&view.deal, view.head.time, &record);
+        self.side.env.contracts.load_cycles(&mut view, cycles.clone()).await?;
+        let step = decide::next_step(&Scene::new(&view, &sealed, &cycles), &record);
+        self.perform(step, &view, &record, &sealed).await
     }
 
     async fn perform(&self, step: Step, view: &DealView, record: &Record, sealed: &Sealed) -> Result<Next> {
         let id = view.id;
         match step {
-            Step::Wait(_) if self.side.open_promises(view, &record.track).await? => {}
+            Step::Wait(_) | Step::Review(_) if self.side.open_promises(view, &record.track).await? => {}
             Step::Wait(next) => return Ok(next),
-            Step::End(step) => return self.side.end(view, step, &record.price).await,
+            Step::End => return self.side.end(view, EndStep::of(view, Party::Server), &record.price).await,
             Step::Respond(cycle) => return self.respond(view, record, sealed, cycle).await,
-            Step::Forget => return self.side.finish(id).map(|()| Next::Done),
-            Step::CheckSetup => self.check_setup(id, record, sealed).await?,
+            Step::Forget => return self.finish(id),
+            Step::CheckSetup => self.check_setup(view, record, sealed).await?,
             Step::Accept => self.accept(view, record).await?,
             Step::Decline => self.side.send(id, &[self.side.env.contracts.decline(id)], None).await?,
-            Step::Publish(cycle, first) => self.publish(view, cycle, first).await?,
+            Step::NoteAcceptance => self.note_acceptance(id)?,
+            Step::Review(cycles) => self.review(view, record, sealed, &cycles).await?,
+            Step::Publish(cycle, first) => self.publish(view, record, sealed, cycle, first).await?,
             Step::Complain(cycles) => self.complain(view, record, &cycles).await?,
-            Step::Answer(cycle) => self.answer(view, sealed, cycle).await?,
-            Step::Relay => self.relay(view, record).await?,
-            Step::Release => self.release(id, record).await?,
+            Step::Answer(cycle) => self.answer(view, record, sealed, cycle).await?,
+            Step::Relay => self.relay(view, record, sealed).await?,
+            Step::Release => self.release(id, record, Some(&view.deal)).await?,
         }
         Ok(Next::Again)
     }
@@ -207,40 +223,41 @@ impl Inner {
 #[async_trait]
 impl Agent for Server {
     fn chain(&self) -> &dyn Chain {
-        &**self.0.side.env.contracts.chain()
+        self.inner.chain()
     }
 
     fn live_deals(&self) -> Result<Vec<DealId>> {
-        self.0.side.db.live_ids()
+        self.inner.side.db.live_ids()
     }
 
     fn is_live(&self, id: DealId) -> Result<bool> {
-        Ok(self.0.side.db.find(id)?.is_some_and(|record| !record.track.finished))
+        Ok(self.inner.side.db.find(id)?.is_some_and(|record| !record.track.finished))
     }
 
     async fn step(&self, id: DealId) -> Result<Next> {
-        self.0.step(id).await.inspect_err(|error| {
-            self.0.counters.failed_steps.inc();
-            if matches!(error, Error::Database { disk_full: true, .. }) {
-                reserve::spend(&self.0.side.env.home);
-            }
-        })
+        let server = &self.inner;
+        let mut outcome = server.step(id).await;
+        // Whatever has filled the disk may go on, so the freed space is used at once.
+        if may_be_a_full_disk(&outcome) && server.draw_on_reserve(id) {
+            outcome = server.step(id).await;
+        }
+        if outcome.is_err() {
+            server.counters.failed_steps.inc();
+        }
+        server.troubles.note_step(id, &outcome);
+        outcome
     }
 
     async fn survey(&self) -> Result<()> {
-        let (server, storage) = (self.0.clone(), self.0.store.ensure_present().await.err());
-        // Asking a volume that does not answer for its free space could hang.
-        let answers = storage.is_none();
-        let space = offload(move || match answers {
-            true => server.ensure_space(&server.usage(None)?),
-            false => server.ensure_room_in_home(&server.usage(None)?, 0),
-        });
-        let problems = [storage, space.await.err(), self.0.side.ensure_solvent().await.err()];
-        problems.into_iter().flatten().for_each(|problem| tracing::warn!("{problem}"));
-        Ok(())
+        let server = &self.inner;
+        let stock = server.take_stock().await;
+        for problem in server.check_up().await.problems {
+            tracing::warn!("{problem}");
+        }
+        stock
     }
 
     fn news(&self) -> Option<broadcast::Receiver<DealId>> {
-        Some(self.0.news.subscribe())
+        Some(self.inner.news.subscribe())
     }
 }

@@ -11,11 +11,14 @@ use crate::{
 };
 use rcsp_chain::{Call, DealView};
 use rcsp_protocol::{Cycle, DealId, Millis, Terms, Timestamp, Window};
-use std::{collections::BTreeSet, time::Duration};
+use std::{collections::BTreeSet, future::Future, pin::pin, time::Duration};
+use tokio::{sync::SemaphorePermit, time::timeout};
 
-/// The end of a proof window that is kept for posting the root: a quarter of it, and at most this.
-const POSTING_TIME: Millis = 900_000;
-/// The longest pause between two tries at data that cannot be read.
+/// The last quarter of a proof window is kept for posting the root, but no more than 15 minutes.
+const POSTING_SHARE: u64 = 4;
+const LONGEST_POSTING_TIME: Millis = 900_000;
+/// Data that cannot be read get a dozen tries even in a short window, and two a minute in a long one.
+const PAUSE_SHARE: u64 = 16;
 const LONGEST_PAUSE: Millis = 30_000;
 
 /// A proof that takes longer than this gives its turn away, so that reads which hang hold up no other deal.
@@ -33,11 +36,57 @@ struct Attempt {
 impl Attempt {
     fn at(now: Timestamp, window: Window) -> Attempt {
         let len = window.end - window.start;
-        let last_try = window.end - (len / 4).min(POSTING_TIME);
+        let last_try = window.end - (len / POSTING_SHARE).min(LONGEST_POSTING_TIME);
         // A late proof beats a timely dummy, so the last try takes half of whatever is left.
         let time = last_try.saturating_sub(now).max(window.end.saturating_sub(now) / 2);
-        let retry_at = (now < last_try).then(|| last_try.min(now + (len / 16).clamp(1, LONGEST_PAUSE)));
+        let pause = (len / PAUSE_SHARE).clamp(1, LONGEST_PAUSE);
+        let retry_at = (now < last_try).then(|| last_try.min(now + pause));
         Attempt { patience: PATIENCE.min(Duration::from_millis(time)), retry_at }
+    }
+}
+
+/// What came of proving one cycle. The public sees a root in every case.
+pub(super) enum Proof {
+    /// The service's response, and the segments in which it met damage.
+    Made { plain: Vec<u8>, damaged: BTreeSet<u32> },
+    /// The query is the client's fault.
+    InvalidQuery,
+    /// The data could not be read in time, for this reason.
+    Impossible(String),
+}
+
+impl Proof {
+    /// The sealed response, or a dummy in its place.
+    pub async fn seal(&self, sealed: &Sealed, cycle: Cycle) -> Result<Vec<u8>> {
+        let plain = match self {
+            Proof::Made { plain, .. } => plain.clone(),
+            Proof::InvalidQuery | Proof::Impossible(_) => Vec::new(),
+        };
+        let sealed = sealed.clone();
+        offload(move || sealed.seal_response(cycle, &plain)).await
+    }
+
+    /// Why the audit will fail, if it will.
+    fn failure(&self) -> Option<String> {
+        match self {
+            Proof::Made { damaged, .. } if !damaged.is_empty() => {
+                Some(format!("segments {damaged:?} are damaged"))
+            }
+            Proof::Made { .. } | Proof::InvalidQuery => None,
+            Proof::Impossible(why) => Some(why.clone()),
+        }
+    }
+}
+
+/// Runs `work`, and gives `turn` away if that takes too long.
+async fn holding_briefly<T>(turn: &mut Option<SemaphorePermit<'_>>, work: impl Future<Output = T>) -> T {
+    let mut work = pin!(work);
+    match timeout(LONGEST_TURN, &mut work).await {
+        Ok(done) => done,
+        Err(_) => {
+            *turn = None;
+            work.await
+        }
     }
 }
 
@@ -58,107 +107,112 @@ impl Inner {
         sealed: &Sealed,
         cycle: Cycle,
     ) -> Result<Next> {
-        let (id, terms, window) = (view.id, &view.deal.terms, view.deal.schedule().proof(cycle));
+        let id = view.id;
+        let terms = &view.deal.terms;
+        let window = view.deal.schedule().proof(cycle);
         let mut turn = self.proofs.acquire().await.ok();
-        // What is stored may be on its way to the chain already, and its nonces are used.
-        let response = match self.stored_response(id, terms, cycle)? {
-            Some(stored) => stored,
+        let root = match self.stored_response(id, terms, cycle)? {
+            // What is stored may be on its way to the chain already, and its nonces are used.
+            Some(stored) => stored.root(),
             None => {
                 let attempt = Attempt::at(view.head.time, window);
                 let proved = match sealed.valid_query(view, cycle) {
                     Some(query) => {
-                        let mut proof =
-                            std::pin::pin!(self.prove(id, record, sealed, query, attempt.patience));
-                        match tokio::time::timeout(LONGEST_TURN, &mut proof).await {
-                            Ok(proved) => proved.map(Some),
-                            Err(_) => {
-                                turn = None;
-                                proof.await.map(Some)
-                            }
-                        }
+                        holding_briefly(&mut turn, self.prove(id, record, sealed, query, attempt.patience))
+                            .await
                     }
-                    None => Ok(None),
+                    None => Ok(Proof::InvalidQuery),
                 };
-                if let (Err(error), Some(time)) = (&proved, attempt.retry_at) {
-                    tracing::warn!("cannot prove cycle {cycle} yet: {error}");
-                    return Ok(Next::At(time));
-                }
-                self.keep_response(id, terms, sealed, cycle, proved).await?
+                let proof = match (proved, attempt.retry_at) {
+                    (Ok(proof), _) => proof,
+                    (Err(error), Some(time)) => return Ok(self.put_off(id, cycle, &error, time)),
+                    (Err(error), None) => Proof::Impossible(error.to_string()),
+                };
+                let bytes = proof.seal(sealed, cycle).await?;
+                self.keep_response(id, cycle, &proof, &bytes)?;
+                Response::new(terms, bytes).root()
             }
         };
-        let call = self.side.env.contracts.respond(id, cycle, response.root());
-        drop((turn, response));
+        drop(turn);
+        let call = self.side.env.contracts.respond(id, cycle, root);
         self.side.send(id, &[call], Some(window.end)).await?;
         self.counters.roots_posted.inc();
         tracing::info!("posted the root of cycle {cycle}");
         Ok(Next::Again)
     }
 
-    async fn prove(
+    fn put_off(&self, id: DealId, cycle: Cycle, error: &Error, until: Timestamp) -> Next {
+        let words = format!("cannot prove cycle {cycle} yet: {error}");
+        tracing::warn!("{words}");
+        self.troubles.note_proof(id, Some(words));
+        Next::At(until)
+    }
+
+    pub(super) async fn prove(
         &self,
         id: DealId,
         record: &Record,
         sealed: &Sealed,
         query: Vec<u8>,
         patience: Duration,
-    ) -> Result<(Vec<u8>, BTreeSet<u32>)> {
+    ) -> Result<Proof> {
         let prove = async {
-            let (data, sealed) = (record.open_data(&self.store, id, patience).await?, sealed.clone());
-            offload(move || Ok((sealed.service.prove(&sealed.context, &data, &query)?, data.damage()))).await
-        };
-        tokio::time::timeout(patience, prove)
+            let data = record.open_data(&self.store, id, patience).await?;
+            let sealed = sealed.clone();
+            offload(move || {
+                let plain = sealed.service.prove(&sealed.context, &data, &query)?;
+                Ok(Proof::Made { plain, damaged: data.damage() })
+            })
             .await
-            .unwrap_or_else(|_| Err(Error::StorageUnavailable("reading takes too long".into())))
+        };
+        let too_slow = |_| Error::StorageUnavailable("reading takes too long".into());
+        timeout(patience, prove).await.map_err(too_slow)?
     }
 
-    /// Seals and stores the proof, or a dummy in its place: the public sees a root either way.
-    async fn keep_response(
-        &self,
-        id: DealId,
-        terms: &Terms,
-        sealed: &Sealed,
-        cycle: Cycle,
-        proved: Result<Option<(Vec<u8>, BTreeSet<u32>)>>,
-    ) -> Result<Response> {
-        let (plain, damaged, failure) = match proved {
-            Ok(Some((plain, damaged))) if damaged.is_empty() => (plain, damaged, None),
-            Ok(Some((plain, damaged))) => {
-                let failure = format!("segments {damaged:?} are damaged");
-                (plain, damaged, Some(failure))
-            }
-            Ok(None) => {
-                tracing::warn!("the query of cycle {cycle} is invalid");
-                Default::default()
-            }
-            Err(error) => (Vec::new(), BTreeSet::new(), Some(error.to_string())),
-        };
-        let sealed = sealed.clone();
-        let bytes = offload(move || sealed.seal_response(cycle, &plain)).await?;
+    /// Stores the sealed response of `proof`, and notes how the audit will go.
+    pub(super) fn keep_response(&self, id: DealId, cycle: Cycle, proof: &Proof, bytes: &[u8]) -> Result<()> {
+        let failure = proof.failure();
         self.side.db.update(id, |record| {
             record.proved = record.proved.max(cycle.0);
             // An earlier try may have got this far, and then failed to store its response.
             record.failed.remove(&cycle);
-            record.failed.extend(failure.is_some().then_some(cycle));
-            record.damaged_segments.extend(damaged);
+            if failure.is_some() {
+                record.failed.insert(cycle);
+            }
+            if let Proof::Made { damaged, .. } = proof {
+                record.damaged_segments.extend(damaged);
+            }
         })?;
-        self.side.db.keep_blob(id, Blob::Response, cycle, &bytes)?;
+        self.side.db.keep_blob(id, Blob::Response, cycle, bytes)?;
+        self.troubles.note_proof(id, None);
+        if let Proof::InvalidQuery = proof {
+            tracing::warn!("the query of cycle {cycle} is invalid");
+        }
         if let Some(failure) = failure {
             self.counters.failed_proofs.inc();
             tracing::error!("the audit of cycle {cycle} will fail: {failure}");
         }
-        Ok(Response::new(terms, bytes))
+        Ok(())
     }
 
     /// Publishes the cycle's pieces from `first` on, all batches together.
-    pub(super) async fn publish(&self, view: &DealView, cycle: Cycle, first: u32) -> Result<()> {
-        let (id, shape) = (view.id, &view.deal.terms.shape);
+    pub(super) async fn publish(
+        &self,
+        view: &DealView,
+        record: &Record,
+        sealed: &Sealed,
+        cycle: Cycle,
+        first: u32,
+    ) -> Result<()> {
+        let id = view.id;
+        let shape = &view.deal.terms.shape;
         let _turn = self.responses.acquire().await;
-        let missing = || Error::Invalid(format!("the response of cycle {cycle} is not in this home"));
-        let response = self.side.db.blob(id, Blob::Response, cycle)?.ok_or_else(missing)?;
-        let (piece_len, per_call) = (shape.piece_len as usize, Call::pieces_per_publish(shape));
-        let batches =
-            response.get(first as usize * piece_len..).ok_or_else(missing)?.chunks(per_call * piece_len);
+        let response = self.posted_response(view, record, sealed, cycle).await?;
+        let piece_len = shape.piece_len as usize;
+        let per_call = Call::pieces_per_publish(shape);
+        let rest = response.bytes.get(first as usize * piece_len..).unwrap_or_default();
         let publish = |(pieces, first)| self.side.env.contracts.publish(id, cycle, first, pieces);
+        let batches = rest.chunks(per_call * piece_len);
         let calls: Vec<Call> = batches.zip((first..).step_by(per_call)).map(publish).collect();
         self.side.send(id, &calls, Some(view.deal.schedule().proof(cycle).end)).await
     }

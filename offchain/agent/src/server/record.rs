@@ -6,6 +6,7 @@ use crate::{
         db::{self, Role},
         secret::Secret,
     },
+    net::Decline,
     service::{Data, Size},
     store::{Objects, Store},
     Address, Result,
@@ -24,7 +25,29 @@ pub(crate) enum Hold {
     Needed,
     /// No longer needed, and to be deleted unless another deal needs it.
     Releasing,
+    /// The same, but the chain suggests that a newer copy of the database has been here before, and may have kept the
+    /// data for a renewal. They are deleted only if the files beside them agree.
+    Doubtful,
     Released,
+}
+
+/// Why the server declines a deal.
+pub(crate) struct Declined {
+    pub reason: Decline,
+    /// For the client's user.
+    pub words: String,
+}
+
+impl Declined {
+    pub fn saying(reason: Decline, words: impl ToString) -> Declined {
+        Declined { reason, words: words.to_string() }
+    }
+}
+
+impl From<Decline> for Declined {
+    fn from(reason: Decline) -> Declined {
+        Declined::saying(reason, reason)
+    }
 }
 
 /// The segments that are durably stored: all below `below`, and those in `beyond`.
@@ -78,11 +101,30 @@ pub(crate) struct Record {
     pub go_ahead: Option<Secret>,
     pub setup_checked: bool,
     pub accept_from: Timestamp,
+    /// Why it declines, in words.
     pub declined: Option<String>,
+    /// The same for a program. Records of version 1 lack it.
+    #[serde(default)]
+    pub decline_reason: Option<Decline>,
+    /// Whether money and room are set aside for it, ahead of its start.
+    #[serde(default)]
+    pub committed: bool,
+    /// Whether its acceptance waits for the account to be funded.
+    #[serde(default)]
+    pub short_of_funds: bool,
     /// The newest cycle whose response is stored.
     pub proved: u32,
     /// The cycles with a valid query that the server could not prove.
     pub failed: BTreeSet<Cycle>,
+    /// Those of them whose window ended with no root on chain.
+    #[serde(default)]
+    pub missed: BTreeSet<Cycle>,
+    /// The cycles up to this one have been compared with the chain.
+    #[serde(default)]
+    pub reviewed: u32,
+    /// Whether the database was found to be behind in this deal.
+    #[serde(default)]
+    pub recovered: bool,
     pub damaged_segments: BTreeSet<u32>,
     /// The cycles that it has complained about, or whose demand it cannot answer.
     pub disputed: BTreeSet<Cycle>,
@@ -91,6 +133,74 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    /// A deal over the upload of deal `data`, of which nothing has arrived.
+    pub fn new(data: DealId, track: Track, audit: Opening, price: Opening, token: Secret) -> Record {
+        Record {
+            accept_from: track.opened_at,
+            track,
+            audit,
+            price,
+            token,
+            arbiter: None,
+            data,
+            stored_bytes: 0,
+            hold: Hold::Needed,
+            received: Received::default(),
+            go_ahead: None,
+            setup_checked: false,
+            declined: None,
+            decline_reason: None,
+            committed: false,
+            short_of_funds: false,
+            proved: 0,
+            failed: BTreeSet::new(),
+            missed: BTreeSet::new(),
+            reviewed: 0,
+            recovered: false,
+            damaged_segments: BTreeSet::new(),
+            disputed: BTreeSet::new(),
+            relayed: false,
+        }
+    }
+
+    /// The first reason stands.
+    pub fn decline(&mut self, declined: Declined) {
+        if self.declined.is_none() {
+            self.declined = Some(declined.words);
+            self.decline_reason = Some(declined.reason);
+        }
+    }
+
+    /// Why the deal will never start, if that is known.
+    pub fn refusal(&self) -> Option<Declined> {
+        if let Some(words) = &self.declined {
+            let reason = self.decline_reason.unwrap_or_else(|| Decline::from_words(words));
+            return Some(Declined::saying(reason, words));
+        }
+        let has_lapsed = self.hold != Hold::Needed && !self.has_started();
+        let reason = if self.short_of_funds { Decline::ShortOfFunds } else { Decline::Lapsed };
+        has_lapsed.then(|| reason.into())
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.track.started_at.is_some()
+    }
+
+    /// Whether it has started, or only the server's own transactions stand between it and its start.
+    pub fn is_committed(&self) -> bool {
+        self.hold == Hold::Needed && (self.has_started() || self.committed)
+    }
+
+    /// Whether this record's deal, `id`, takes over the upload of another.
+    pub fn is_renewal(&self, id: DealId) -> bool {
+        self.data != id
+    }
+
+    /// Whether it needs the data that deal `data` uploaded.
+    pub fn holds(&self, data: DealId) -> bool {
+        self.data == data && self.hold == Hold::Needed
+    }
+
     /// Only what is stored matters once the tier is chosen.
     pub fn size(&self) -> Size {
         Size::new(self.stored_bytes)
@@ -99,7 +209,7 @@ impl Record {
     /// The data of this record's deal, `id`.
     pub async fn open_data(&self, store: &Store, id: DealId, patience: Duration) -> Result<Data> {
         let objects = Objects::open(store, self.data, patience).await?;
-        Ok(Data::new(objects, self.size().segments(), self.data != id))
+        Ok(Data::new(objects, self.size().segments(), self.is_renewal(id)))
     }
 
     /// The bytes of data that have arrived.
@@ -148,6 +258,7 @@ mod tests {
         [4, 0, 5, 1, 8, 4].into_iter().for_each(|number| received.insert(number));
         assert_eq!(received.missing(10), [(2, 4), (6, 8), (9, 10)]);
         [2, 3, 6, 7, 9].into_iter().for_each(|number| received.insert(number));
-        assert_eq!((received.missing(10), received.count()), (vec![], 10));
+        assert_eq!(received.missing(10), []);
+        assert_eq!(received.count(), 10);
     }
 }

@@ -1,19 +1,18 @@
 //! What clients may ask of the server.
 
-use super::{record::Hold, Inner, Record, Server};
+use super::{
+    segments::{download, upload},
+    Inner, Record, Server,
+};
 use crate::{
-    blocking::offload,
-    error::unavailable,
+    human,
     local::{db::Db, secret::Secret, Blob},
     net::{
         limits,
         reply::{greeting_route, Reject, Reply},
         wire::{self, Greeting, Proposal, Reception},
-        Host, Routes,
+        Decline, Host, Routes,
     },
-    store::{Objects, PATIENCE},
-    sync::lock,
-    Error,
 };
 use axum::{
     body::Body,
@@ -24,22 +23,21 @@ use axum::{
     },
     response::IntoResponse,
     routing::{get, put},
-    Json, Router,
+    BoxError, Json, Router,
 };
-use bytes::Bytes;
 use futures::{stream, StreamExt};
-use rcsp_por::{Object, Store as _};
 use rcsp_protocol::{text::parse_hex, Cycle, DealId, Digest, GoAhead, Phase, Sha2, Status};
-use std::{io::ErrorKind, sync::Arc};
+use std::sync::Arc;
 
-type Shared = State<Arc<Inner>>;
+pub(super) type Shared = State<Arc<Inner>>;
 
 /// A response leaves the database in parts of this size, so it needs no share of memory that others could hold.
 const RESPONSE_PART: usize = 32 << 10;
 
 impl Host for Server {
     fn routes(&self, certificate: Digest) -> Routes {
-        let (env, price_list) = (&self.0.side.env, Some(self.0.business.price_list.clone()));
+        let env = &self.inner.side.env;
+        let price_list = Some(self.inner.business.price_list.clone());
         let greeting = Greeting { venue: env.venue(), certificate, price_list, judges: Vec::new() };
         Routes(
             Router::new()
@@ -47,7 +45,7 @@ impl Host for Server {
                 .route(wire::SEGMENT, put(upload).get(download))
                 .route(wire::GO_AHEAD, put(go_ahead))
                 .route(wire::RESPONSE, get(response))
-                .with_state(self.0.clone())
+                .with_state(self.inner.clone())
                 .merge(greeting_route(&greeting, &env.signer)),
         )
     }
@@ -68,28 +66,25 @@ impl Inner {
         read(&self.side.db)
     }
 
-    async fn authorized(&self, id: DealId, headers: &HeaderMap) -> Reply<Record> {
+    pub(super) async fn authorized(&self, id: DealId, headers: &HeaderMap) -> Reply<Record> {
         let token = token(headers)?;
         self.look_up(|db| db.find(id)).await?.filter(|record| record.token == token).ok_or_else(no_access)
-    }
-
-    fn announce(&self, id: DealId) {
-        // With no daemon listening, the next step finds the change anyway.
-        let _ = self.news.send(id);
     }
 }
 
 impl Record {
     fn reception(&self) -> Json<Reception> {
-        let lapsed = self.hold != Hold::Needed && self.track.started_at.is_none();
-        let declined = self.declined.clone().or(lapsed.then(|| "the accept window has passed".into()));
-        let reason = declined.as_deref().map(crate::net::Decline::from_words);
-        Json(Reception { missing: self.received.missing(self.size().segments()), declined, reason })
+        let refusal = self.refusal();
+        Json(Reception {
+            missing: self.received.missing(self.size().segments()),
+            reason: refusal.as_ref().map(|refusal| refusal.reason),
+            declined: refusal.map(|refusal| refusal.words),
+        })
     }
 
-    fn ensure_receiving(&self) -> Reply<()> {
-        match self.reception().0.declined {
-            Some(why) => Err(Reject::conflict(format!("it declines the deal: {why}"))),
+    pub(super) fn ensure_receiving(&self) -> Reply<()> {
+        match self.refusal() {
+            Some(refusal) => Err(Reject::conflict(format!("it declines the deal: {}", refusal.words))),
             None => Ok(()),
         }
     }
@@ -102,27 +97,37 @@ async fn propose(
     headers: HeaderMap,
     body: Body,
 ) -> Reply<Json<Reception>> {
-    let (token, env) = (token(&headers)?, &server.side.env);
+    let token = token(&headers)?;
     if server.look_up(|db| db.find(id)).await?.is_none() {
-        let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
-        let terms = &view.deal.terms;
-        if terms.server != env.signer.account() || view.deal.phase(view.head.time).0 != Phase::Accepting {
-            return Err(Reject::conflict("the deal is not waiting for this server's acceptance"));
-        }
-        let (body, _share) = server.message_memory.receive(id, body, limits::PROPOSAL_BODY).await?;
-        let proposal: Proposal =
-            serde_json::from_slice(&body).map_err(|_| Reject::malformed("the proposal is ill-formed"))?;
-        let agreements = [&proposal.audit, &proposal.price]
-            .map(|opening| opening.agreement_id::<Sha2>(terms.client, terms.server));
-        // Only the client has the openings, so nobody else can choose the token or have the deal declined.
-        if agreements != [id.into(), view.deal.price_agreement] {
-            return Err(Reject::forbidden("the openings are not of this deal's commitments"));
-        }
-        server.store.ensure_present().await?;
-        server.admit(&view, proposal, token)?;
-        server.announce(id);
+        take_in(&server, id, token, body).await?;
     }
     Ok(server.authorized(id, &headers).await?.reception())
+}
+
+async fn take_in(server: &Inner, id: DealId, token: Secret, body: Body) -> Reply<()> {
+    let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
+    let terms = &view.deal.terms;
+    let (phase, _) = view.deal.phase(view.head.time);
+    if terms.server != server.address.account() || phase != Phase::Accepting {
+        return Err(Reject::conflict("the deal is not waiting for this server's acceptance"));
+    }
+    let (body, _share) = server.message_memory.receive(id, body, limits::PROPOSAL_BODY).await?;
+    let proposal: Proposal =
+        serde_json::from_slice(&body).map_err(|_| Reject::malformed("the proposal is ill-formed"))?;
+    let agreements = [&proposal.audit, &proposal.price]
+        .map(|opening| opening.agreement_id::<Sha2>(terms.client, terms.server));
+    // Only the client has the openings, so nobody else can choose the token or have the deal declined.
+    if agreements != [id.into(), view.deal.price_agreement] {
+        return Err(Reject::forbidden("the openings are not of this deal's commitments"));
+    }
+    server.store.ensure_present().await?;
+    server.admit(&view, proposal, token)?;
+    server.announce(id);
+    // It is written again before acceptance, which waits until that works.
+    if let Err(error) = server.write_deal_file(id).await {
+        tracing::warn!(deal = %human::short(id), "{error}");
+    }
+    Ok(())
 }
 
 async fn reception(
@@ -138,68 +143,12 @@ async fn call_off(State(server): Shared, Path(id): Path<DealId>, headers: Header
     server.side.db.update(id, |record| match record.go_ahead {
         Some(_) => Err(Reject::conflict("it has the go-ahead already")),
         None => {
-            record.declined.get_or_insert("the client called it off".into());
+            record.decline(Decline::CalledOff.into());
             Ok(())
         }
     })??;
     server.announce(id);
     Ok(())
-}
-
-/// The right to write one segment.
-struct Writing(Arc<Inner>, (DealId, u32));
-
-impl Drop for Writing {
-    fn drop(&mut self) {
-        lock(&self.0.writing).remove(&self.1);
-    }
-}
-
-/// A segment is written once, so what the server has checked can never be swapped.
-async fn upload(
-    State(server): Shared,
-    Path((id, number)): Path<(DealId, u32)>,
-    headers: HeaderMap,
-    body: Body,
-) -> Reply<()> {
-    let record = server.authorized(id, &headers).await?;
-    record.ensure_receiving()?;
-    let len =
-        record.size().segment_len(number).ok_or_else(|| Reject::malformed("the deal has no such segment"))?;
-    let (segment, share) = server.segment_memory.receive_in_turn(id, body, len).await?;
-    if segment.len() != len {
-        return Err(Reject::malformed(format!("segment {number} must have {len} bytes")));
-    }
-    let (data, sealed) = (record.open_data(&server.store, id, PATIENCE).await?, server.sealed(&record)?);
-    if !lock(&server.writing).insert((id, number)) {
-        return Err(Reject::later("it is still writing that segment"));
-    }
-    let writing = Writing(server.clone(), (id, number));
-    // The worker goes on if the connection drops, so it holds the rights.
-    let write = move || {
-        let (_writing, _share, record) = (writing, share, server.side.db.get(id)?);
-        if let refused @ Err(_) = record.ensure_receiving() {
-            return Ok(refused);
-        }
-        if record.received.contains(number) {
-            return Ok(Ok(()));
-        }
-        let index = sealed.service.index(&sealed.context, number, &segment);
-        server.ensure_room_for_segment(len + index.as_ref().map_or(0, Vec::len))?;
-        data.write(Object::Segment(number), segment).map_err(unavailable)?;
-        index.map(|index| data.write(Object::Tree(number), index)).transpose().map_err(unavailable)?;
-        server.side.db.update(id, |record| record.received.insert(number)).map(Ok)
-    };
-    offload(write).await.map_err(|error| match error {
-        Error::StorageUnavailable(_) => {
-            tracing::warn!("{error}");
-            Reject::new(
-                StatusCode::INSUFFICIENT_STORAGE,
-                "it cannot store the segment: its disk is full or failing",
-            )
-        }
-        other => other.into(),
-    })?
 }
 
 async fn go_ahead(
@@ -230,34 +179,6 @@ async fn go_ahead(
     Ok(())
 }
 
-async fn download(
-    State(server): Shared,
-    Path((id, number)): Path<(DealId, u32)>,
-    headers: HeaderMap,
-) -> Reply<Bytes> {
-    let record = server.authorized(id, &headers).await?;
-    if record.track.started_at.is_none() {
-        return Err(Reject::conflict("nothing can be downloaded before the deal is accepted"));
-    }
-    if record.hold != Hold::Needed && !server.is_needed(record.data)? {
-        return Err(Reject::new(StatusCode::GONE, "the deal has ended, and its data are deleted"));
-    }
-    let lost = || Reject::new(StatusCode::NOT_FOUND, format!("it has no segment {number}"));
-    let share = server.segment_memory.take(id, record.size().segment_len(number).ok_or_else(lost)?).await?;
-    let objects = Objects::open(&server.store, record.data, PATIENCE).await?;
-    let (read, share) = offload(move || Ok((objects.read_whole(Object::Segment(number)), share))).await?;
-    match read.map_err(unavailable)? {
-        Ok(segment) => Ok(share.holding(segment)),
-        Err(error) if error.kind() == ErrorKind::NotFound => Err(lost()),
-        // A bad sector does not heal. Told so, the client repairs the segment from parity instead of waiting.
-        Err(error) if server.store.local_path().is_some() => {
-            tracing::error!(deal = %crate::human::short(id), "segment {number} cannot be read: {error}");
-            Err(Reject::new(StatusCode::INTERNAL_SERVER_ERROR, format!("it cannot read segment {number}")))
-        }
-        Err(error) => Err(unavailable(error).into()),
-    }
-}
-
 async fn response(
     State(server): Shared,
     Path((id, cycle)): Path<(DealId, u32)>,
@@ -274,6 +195,6 @@ async fn response(
     let (_, len) = part(0, 0).await?.ok_or_else(absent)?;
     let parts = stream::iter((0..len).step_by(RESPONSE_PART))
         .then(move |offset| part(offset, RESPONSE_PART))
-        .map(|found| found?.map(|(bytes, _)| bytes).ok_or_else(|| Error::invalid("the deal has ended")));
+        .map(|found| found?.map(|(bytes, _)| bytes).ok_or_else(|| BoxError::from("the deal has ended")));
     Ok(([(CONTENT_LENGTH, len)], Body::from_stream(parts)))
 }

@@ -4,7 +4,7 @@ use super::{record::Hold, Record, Store};
 use crate::{
     blocking::offload,
     local::{db::Db, Home},
-    service::{sealed::Sealed, Progress, Services, Storage},
+    service::{sealed::Sealed, Data, Progress, Services, Storage},
     store::PATIENCE,
     Result,
 };
@@ -26,29 +26,22 @@ pub struct Damage {
     pub unreadable: Option<String>,
 }
 
+impl Damage {
+    /// Whether every block was read and found right.
+    pub fn is_intact(&self) -> bool {
+        self.unreadable.is_none() && self.damaged_segments.is_empty()
+    }
+}
+
 /// Hashes every stored file of the home's running deals, rebuilds bad trees, and notes damage for `status`.
 pub async fn scrub(home: &Home, store: &Store, progress: Progress) -> Result<Vec<Damage>> {
     store.ensure_present().await?;
     let Some(db) = Db::<Record>::existing(home)? else { return Ok(Vec::new()) };
     let mut findings = Vec::new();
     for (deal, record) in db.live()? {
-        let sealed = Sealed::new(&Services::default(), &record.track.terms, &record.audit);
-        let sealed = sealed.ok().filter(|sealed| sealed.service.name() == FileStatement::SERVICE);
-        let (Some(sealed), Hold::Needed, Some(_)) = (sealed, record.hold, record.track.started_at) else {
-            continue;
-        };
-        let ((root, layout), progress) = (Storage::file(&sealed.context)?, progress.clone());
+        let Some(sealed) = stored_file(&record) else { continue };
         let data = record.open_data(store, deal, PATIENCE).await?;
-        let mut damage =
-            Damage { deal, damaged_segments: BTreeMap::new(), rebuilt_trees: Vec::new(), unreadable: None };
-        match offload(move || Ok(rcsp_por::scrub(&data, layout, &root, &*progress)?)).await {
-            Ok(found) => {
-                damage.damaged_segments =
-                    found.damaged.iter().map(|segment| (segment.segment, segment.blocks)).collect();
-                damage.rebuilt_trees = found.rebuilt_trees;
-            }
-            Err(error) => damage.unreadable = Some(error.to_string()),
-        }
+        let damage = scrub_deal(deal, &sealed, data, progress.clone()).await?;
         // Data that were deleted meanwhile, because the deal ended, are not damage.
         let still_needed = db.update(deal, |record| {
             let is_needed = record.hold == Hold::Needed;
@@ -57,7 +50,31 @@ pub async fn scrub(home: &Home, store: &Store, progress: Progress) -> Result<Vec
             }
             is_needed
         })?;
-        findings.extend(still_needed.then_some(damage));
+        if still_needed {
+            findings.push(damage);
+        }
     }
     Ok(findings)
+}
+
+/// The service of a running deal that stores a file.
+fn stored_file(record: &Record) -> Option<Sealed> {
+    let sealed = Sealed::new(&Services::default(), &record.track.terms, &record.audit).ok()?;
+    let is_running = record.hold == Hold::Needed && record.has_started();
+    (is_running && sealed.service.name() == FileStatement::SERVICE).then_some(sealed)
+}
+
+async fn scrub_deal(deal: DealId, sealed: &Sealed, data: Data, progress: Progress) -> Result<Damage> {
+    let (root, layout) = Storage::file(&sealed.context)?;
+    let mut damage =
+        Damage { deal, damaged_segments: BTreeMap::new(), rebuilt_trees: Vec::new(), unreadable: None };
+    match offload(move || Ok(rcsp_por::scrub(&data, layout, &root, &*progress)?)).await {
+        Ok(found) => {
+            damage.damaged_segments =
+                found.damaged.iter().map(|damaged| (damaged.segment, damaged.blocks)).collect();
+            damage.rebuilt_trees = found.rebuilt_trees;
+        }
+        Err(error) => damage.unreadable = Some(error.to_string()),
+    }
+    Ok(damage)
 }

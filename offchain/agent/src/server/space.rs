@@ -2,7 +2,7 @@
 
 use super::{record::Hold, reserve, Inner, Record};
 use crate::{human, local::files::free_space, Error, Result};
-use std::{collections::HashMap, os::unix::fs::MetadataExt, path::Path};
+use std::{collections::HashSet, os::unix::fs::MetadataExt, path::Path};
 
 /// What the live deals take.
 #[derive(Default)]
@@ -19,19 +19,20 @@ pub(super) struct Usage {
 
 impl Usage {
     pub fn of<'a>(records: impl IntoIterator<Item = &'a Record>) -> Usage {
-        let (mut usage, mut data) = (Usage::default(), HashMap::new());
-        for record in
-            records.into_iter().filter(|record| record.hold == Hold::Needed && record.declined.is_none())
-        {
-            let (all, future) = (record.response_bytes_after(0), record.response_bytes_after(record.proved));
-            usage.responses = usage.responses.saturating_add(all - future);
-            usage.future_responses = usage.future_responses.saturating_add(future);
-            data.insert(record.data, (record.stored_bytes, record.held_bytes()));
-        }
-        usage.promised = usage.responses.saturating_add(usage.future_responses);
-        for (stored, held) in data.into_values() {
-            (usage.promised, usage.held) =
-                (usage.promised.saturating_add(stored), usage.held.saturating_add(held));
+        let takes_space = |record: &&Record| record.hold == Hold::Needed && record.declined.is_none();
+        let mut usage = Usage::default();
+        // A deal and its renewals share one upload.
+        let mut uploads = HashSet::new();
+        for record in records.into_iter().filter(takes_space) {
+            let all_responses = record.response_bytes_after(0);
+            let future_responses = record.response_bytes_after(record.proved);
+            usage.responses = usage.responses.saturating_add(all_responses - future_responses);
+            usage.future_responses = usage.future_responses.saturating_add(future_responses);
+            usage.promised = usage.promised.saturating_add(all_responses);
+            if uploads.insert(record.data) {
+                usage.promised = usage.promised.saturating_add(record.stored_bytes);
+                usage.held = usage.held.saturating_add(record.held_bytes());
+            }
         }
         usage
     }
@@ -42,26 +43,25 @@ fn ensure_free(path: &Path, needed: u64) -> Result<()> {
     if free >= needed {
         return Ok(());
     }
-    let (path, free, needed) = (path.display(), human::size(free), human::size(needed));
+    let path = path.display();
+    let free = human::size(free);
+    let needed = human::size(needed);
     Err(Error::StorageUnavailable(format!(
         "{path} has {free} free and needs {needed}, so no new data are taken; free space or lower `capacity`"
     )))
 }
 
 impl Inner {
-    /// What the live deals take, with `new` among them.
-    pub(super) fn usage(&self, new: Option<&Record>) -> Result<Usage> {
-        self.side.db.scan_live(|live| Usage::of(live.map(|(_, record)| record).chain(new)))
+    pub(super) fn usage(&self) -> Result<Usage> {
+        self.side.db.scan_live(|live| Usage::of(live.map(|(_, record)| record)))
     }
 
     /// Fails unless the home's disk can take `more` bytes beside the reserve and all the responses that are due.
     pub(super) fn ensure_room_in_home(&self, usage: &Usage, more: u64) -> Result<()> {
         let home = &self.side.env.home;
         // The reserve comes first: it matters most when space is short.
-        ensure_free(
-            home.path(),
-            usage.future_responses.saturating_add(reserve::lacking(home, self.business.reserve)),
-        )?;
+        let lacking = self.business.reserve.saturating_sub(reserve::held(home));
+        ensure_free(home.path(), usage.future_responses.saturating_add(lacking))?;
         reserve::keep(home, self.business.reserve)?;
         ensure_free(home.path(), usage.future_responses.saturating_add(more))
     }
@@ -83,6 +83,6 @@ impl Inner {
 
     /// Fails unless a segment and its index, this long together, leave room for every proof.
     pub(super) fn ensure_room_for_segment(&self, len: usize) -> Result<()> {
-        self.ensure_room(&self.usage(None)?, len as u64)
+        self.ensure_room(&self.usage()?, len as u64)
     }
 }

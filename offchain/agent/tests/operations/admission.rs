@@ -2,11 +2,21 @@
 
 use crate::{
     raw::{statement, Bid},
-    rig::{Rig, HOUR, STORED, UNIT},
+    rig::{scratch, Rig, HOUR, STORED, UNIT},
 };
-use rcsp_agent::reconcile::{catch_up, Next};
+use rcsp_agent::{
+    deal::Prices,
+    reconcile::{catch_up, Agent, Next},
+    service::{Context, Data, Input, Rejected, Setup, Size, Storage},
+    Error, Result, Service,
+};
+use rcsp_chain::{Chain, Embedded};
 use rcsp_demo::world::Mishap;
-use rcsp_protocol::{AccountId, Judge, Status};
+use rcsp_protocol::{AccountId, Cycle, Judge, Party, Status};
+use std::sync::{
+    atomic::{AtomicBool, Ordering::SeqCst},
+    Arc,
+};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn terms_rates_or_statements_that_are_not_the_lists_are_declined_on_chain() {
@@ -75,4 +85,89 @@ async fn a_late_go_ahead_cannot_move_a_deals_end_to_a_crowded_time() {
     let deal = rig.at_server(late);
     assert_eq!((deal.summary.status, rig.books().held_bytes), (Some(Status::Declined), STORED as u64));
     assert!(deal.declined.unwrap().contains("too many of its deals end at that time"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn acceptances_that_run_together_each_need_their_own_money_for_answers() {
+    let chain = Arc::new(Embedded::new().with_fees());
+    let mut rig = Rig::on(chain.clone(), scratch()).await;
+    rig.restart_server(|business| business.price_list.shape.pieces = 460);
+    let server = &rig.world.server;
+    let first = rig.offer(9, 10).await.unwrap();
+    let second = rig.offer(9, 10).await.unwrap();
+    let terms = rig.at_server(first).summary.terms;
+    let budget = Prices::of(rig.contracts()).await.unwrap().budget(&terms, Party::Server).unwrap();
+    // Enough for everything but half of one deal's answers.
+    let spendable = 2 * budget.total() - budget.disputes / 2;
+    chain.freeze(terms.server, chain.balance(terms.server).await.unwrap() - spendable).unwrap();
+
+    // The first has checked its data and agreed, and has yet to deposit.
+    for _ in 0..2 {
+        assert_eq!(server.step(first).await.unwrap(), Next::Again);
+    }
+    assert_eq!(rig.at_server(first).summary.status, Some(Status::Open));
+    assert!(matches!(catch_up(server, second).await, Err(Error::InsufficientFunds(_))));
+    catch_up(server, first).await.unwrap();
+    assert_eq!(rig.at_server(first).summary.status, Some(Status::Active));
+    assert!(matches!(catch_up(server, second).await, Err(Error::InsufficientFunds(_))));
+}
+
+/// Storage whose first check of a setup panics.
+#[derive(Default)]
+struct Shaky {
+    storage: Storage,
+    has_panicked: AtomicBool,
+}
+
+impl Service for Shaky {
+    fn name(&self) -> &str {
+        self.storage.name()
+    }
+
+    fn setup(&self, input: &Input<'_>) -> Result<Setup> {
+        self.storage.setup(input)
+    }
+
+    fn size(&self, context: &Context) -> Option<Size> {
+        self.storage.size(context)
+    }
+
+    fn check_setup(&self, context: &Context, data: &Data) -> Result<bool> {
+        assert!(self.has_panicked.swap(true, SeqCst), "a planted panic");
+        self.storage.check_setup(context, data)
+    }
+
+    fn query(&self, context: &Context, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
+        self.storage.query(context, cycle, randomness)
+    }
+
+    fn check_query(&self, context: &Context, query: &[u8]) -> bool {
+        self.storage.check_query(context, query)
+    }
+
+    fn prove(&self, context: &Context, data: &Data, query: &[u8]) -> Result<Vec<u8>> {
+        self.storage.prove(context, data, query)
+    }
+
+    fn verify(
+        &self,
+        context: &Context,
+        key: &[u8],
+        query: &[u8],
+        response: &[u8],
+    ) -> Result<Vec<u8>, Rejected> {
+        self.storage.verify(context, key, query, response)
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_panic_in_the_servers_check_does_not_decline_an_honest_client() {
+    let mut rig = Rig::new().await;
+    rig.world.environments[1] = rig.world.environments[1].clone().with_service(Shaky::default());
+    rig.restart_server(|_| ());
+    let id = rig.offer(9, 1).await.unwrap();
+    assert!(matches!(catch_up(&rig.world.server, id).await, Err(Error::Internal(_))));
+    assert_eq!(rig.at_server(id).declined, None);
+    catch_up(&rig.world.server, id).await.unwrap();
+    assert_eq!(rig.at_server(id).summary.status, Some(Status::Active));
 }

@@ -9,7 +9,7 @@ use s3s::{auth::SimpleAuth, service::S3ServiceBuilder};
 use std::{
     fs,
     sync::{
-        atomic::{AtomicU64, Ordering::SeqCst},
+        atomic::{AtomicBool, AtomicU64, Ordering::SeqCst},
         Arc,
     },
     time::Duration,
@@ -25,6 +25,9 @@ pub struct Bucket {
     pub delay: AtomicU64,
     /// How many of the next requests about segments and trees fail.
     pub failures: AtomicU64,
+    /// The milliseconds that a whole segment takes to arrive.
+    pub upload_time: AtomicU64,
+    pub refuses_deletion: AtomicBool,
     pub reads: AtomicU64,
     pub most_reads_at_once: AtomicU64,
     reading: AtomicU64,
@@ -38,7 +41,17 @@ impl Bucket {
             tokio::time::sleep(Duration::from_millis(self.delay.load(SeqCst))).await;
             self.reading.fetch_sub(1, SeqCst);
         }
-        request.uri().path().ends_with(".json")
+        if request.method() == Method::PUT && request.uri().path().ends_with(".seg") {
+            tokio::time::sleep(Duration::from_millis(self.upload_time.load(SeqCst))).await;
+        }
+        // Like some stores, it lacks the request that deletes many objects.
+        let is_bulk_delete = request.method() == Method::POST;
+        if is_bulk_delete || request.method() == Method::DELETE && self.refuses_deletion.load(SeqCst) {
+            return false;
+        }
+        let is_listing = request.uri().query().is_some();
+        is_listing
+            || request.uri().path().ends_with(".json")
             || self.failures.fetch_update(SeqCst, SeqCst, |left| left.checked_sub(1)).is_err()
     }
 
@@ -48,8 +61,16 @@ impl Bucket {
         fs::create_dir(folder.path().join("bucket")).unwrap();
         let mut service = S3ServiceBuilder::new(s3s_fs::FileSystem::new(folder.path()).unwrap());
         service.set_auth(SimpleAuth::from_single("rcsp", SECRET_KEY));
-        let [delay, failures, reads, most_reads_at_once, reading] = Default::default();
-        let bucket = Arc::new(Bucket { folder, delay, failures, reads, most_reads_at_once, reading });
+        let bucket = Arc::new(Bucket {
+            folder,
+            delay: AtomicU64::new(0),
+            failures: AtomicU64::new(0),
+            upload_time: AtomicU64::new(0),
+            refuses_deletion: AtomicBool::new(false),
+            reads: AtomicU64::new(0),
+            most_reads_at_once: AtomicU64::new(0),
+            reading: AtomicU64::new(0),
+        });
         let (service, front, address) = (service.build(), bucket.clone(), listener.local_addr().unwrap());
         let answer = move |request: Request<Incoming>| {
             let (service, front) = (service.clone(), front.clone());

@@ -79,12 +79,19 @@ async fn the_disk_fills_during_an_upload() {
     let error =
         client.start(draft, Arc::new(move |_| once.call_once(|| fill(&filler, 1 << 20)))).await.unwrap_err();
     assert!(error.to_string().contains("its disk is full"), "{error}");
-    assert!(!rig.segments().join(failed.to_string()).exists());
+    assert_eq!(names_in(&rig.segments().join(failed.to_string())), [format!("deal-{failed}.json")]);
 
-    fill(&disk.join("the rest"), 0);
-    rig.chain.wait_until(rig.proof_window(live, 1).await.start).await;
-    // A daemon tries a failed step again. By then the reserve is the database's.
-    assert!(catch_up(&rig.world.server, live).await.unwrap_err().to_string().contains("full"));
+    // Another program takes whatever is free before each proof.
+    for cycle in 1..=2 {
+        catch_up(client, live).await.unwrap();
+        fill(&disk.join(format!("filler {cycle}")), 0);
+        let window = rig.proof_window(live, cycle).await;
+        rig.chain.wait_until(window.start).await;
+        catch_up(&rig.world.server, live).await.unwrap();
+        assert!(rig.has_root(live, cycle).await);
+        assert!(!rig.world.server.check_up().await.problems.is_empty());
+        rig.chain.wait_until(window.end).await;
+    }
     assert_eq!((rig.settle(live).await, rig.audits(live)), (Faults::NONE, vec![Audit::Passed; 2]));
 }
 
@@ -205,8 +212,8 @@ async fn power_fails_just_after_an_upload_was_acknowledged() {
     if let Some(folder) = env::var_os(FOLDER).map(PathBuf::from) {
         let mut rig = rig_in(&folder).await;
         let (server, deal) = (rig.go_public().await, rig.fund(|_| ()).await);
-        deal.propose(server).await;
         fs::create_dir(folder.join("sending")).unwrap();
+        deal.propose(server).await;
         assert_eq!(deal.ask(server, "PUT", "/segments/0", &noise(STORED, 1)).await.0, 200);
         return fs::create_dir(folder.join("acknowledged")).unwrap();
     }
@@ -307,4 +314,16 @@ async fn a_scrub_counts_bad_blocks_and_mends_trees_before_any_audit() {
         [(rotten, [(0, 3)].into(), vec![]), (treeless, [].into(), vec![0]), (sound, [].into(), vec![])]
     );
     assert_eq!(rig.at_server(rotten).damaged_segments, [0].into());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_deals_folder_is_moved_to_another_disk_and_linked_back() {
+    let rig = Rig::new().await;
+    let id = rig.deal(9, 1).await;
+    let folder = rig.segments().join(id.to_string());
+    let moved = rig.world.folder().join("another disk");
+    fs::rename(&folder, &moved).and(std::os::unix::fs::symlink(&moved, &folder)).unwrap();
+    assert_eq!(rig.settle(id).await, Faults::NONE);
+    assert!(!moved.exists());
+    assert_eq!(names_in(&rig.segments()), ["rcsp-store.json"]);
 }

@@ -271,12 +271,20 @@ async fn health_and_metrics_follow_the_server_and_stay_off_its_public_port() {
         (status, String::from_utf8(body).unwrap())
     };
     let id = rig.deal(9, 2).await;
-    rig.run_through(id, 1).await;
+    // The server sleeps through the first window.
+    rig.chain.wait_until(rig.proof_window(id, 1).await.end).await;
+    rig.run_through(id, 2).await;
     assert_eq!(get("/health").await, (200, r#"{"healthy":true,"problems":[]}"#.into()));
     let (_, metrics) = get("/metrics").await;
-    for line in
-        ["roots_posted_total 1", "live_deals 1.0", "held_bytes 1198080.0", "locked_tokens 8.0", "node_up 1.0"]
-    {
+    for line in [
+        "roots_posted_total 1",
+        "missed_windows_total 1",
+        "failed_proofs_total 1",
+        "live_deals 1.0",
+        "held_bytes 1198080.0",
+        "locked_tokens 8.0",
+        "node_up 1.0",
+    ] {
         assert!(metrics.contains(&format!("\nrcsp_{line}\n")), "{line} in {metrics}");
     }
     std::fs::remove_file(rig.segments().join("rcsp-store.json")).unwrap();

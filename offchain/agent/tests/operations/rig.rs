@@ -5,6 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rcsp_agent::{
     client::{self, Audit},
     internals::take_turns,
+    local::Home,
     reconcile::{catch_up, together},
     server::{self, Business},
     service::no_progress,
@@ -79,6 +80,10 @@ impl Rig {
         &self.world.environments[0].contracts
     }
 
+    pub fn server_home(&self) -> &Home {
+        &self.world.environments[1].home
+    }
+
     pub fn segments(&self) -> PathBuf {
         self.world.folder().join("segments")
     }
@@ -102,6 +107,12 @@ impl Rig {
         catch_up(&self.world.server, id).await.unwrap();
         catch_up(&self.world.client, id).await.unwrap();
         id
+    }
+
+    /// Pays for a renewal. The server has yet to accept.
+    pub async fn renew(&self, old: DealId, cycles: u32) -> Result<DealId> {
+        let client = &self.world.client;
+        client.start(client.prepare_renewal(old, Some(cycles)).await?, no_progress()).await
     }
 
     pub async fn proof_window(&self, id: DealId, cycle: u32) -> Window {

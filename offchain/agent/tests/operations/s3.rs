@@ -6,11 +6,11 @@ use crate::{
 };
 use rcsp_agent::{
     client::Audit,
-    reconcile::catch_up,
+    reconcile::{catch_up, Next},
     server::{scrub, ServerConfig},
     service::no_progress,
 };
-use rcsp_protocol::{DealId, Faults};
+use rcsp_protocol::{DealId, Faults, Party};
 use std::{fs, path::PathBuf, sync::atomic::Ordering::SeqCst};
 
 fn objects(bucket: &Bucket, id: DealId) -> PathBuf {
@@ -25,7 +25,14 @@ async fn a_deal_runs_on_s3_through_failed_requests_and_leaves_nothing_behind() {
     let (id, other) = (rig.deal(15 * MIB, 1).await, rig.deal(9, 3).await);
     assert_eq!(
         names_in(&objects(&bucket, id)),
-        ["00000000.seg", "00000000.tree", "00000001.seg", "00000001.tree", "roots.tree"]
+        [
+            "00000000.seg",
+            "00000000.tree",
+            "00000001.seg",
+            "00000001.tree",
+            &format!("deal-{id}.json"),
+            "roots.tree"
+        ]
     );
     assert_eq!(bucket.failures.swap(5, SeqCst), 0);
     rig.chain.wait_until(rig.proof_window(id, 1).await.start).await;
@@ -33,7 +40,7 @@ async fn a_deal_runs_on_s3_through_failed_requests_and_leaves_nothing_behind() {
     assert!(rig.has_root(id, 1).await && bucket.failures.load(SeqCst) == 0);
     assert!(rig.fetch(id).await == (noise(15 * MIB, 0), 0));
     rig.run_through(other, 3).await;
-    assert_eq!((names_in(&objects(&bucket, id)).len(), names_in(&objects(&bucket, other)).len()), (0, 3));
+    assert_eq!((names_in(&objects(&bucket, id)).len(), names_in(&objects(&bucket, other)).len()), (0, 4));
     assert_eq!((rig.settle(id).await, rig.audits(id)), (Faults::NONE, vec![Audit::Passed]));
     assert_eq!(names_in(&rig.segments()), ["rcsp-store.json"]);
 }
@@ -106,4 +113,35 @@ async fn bad_s3_settings_are_named_and_never_show_a_key() {
         assert!(error.contains(why) && !error.contains(SECRET_KEY), "{error}");
         fs::write(path, text).unwrap();
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_segment_may_take_more_than_half_a_minute_to_reach_the_bucket() {
+    let mut rig = Rig::new().await;
+    let bucket = Bucket::behind(&mut rig).await;
+    bucket.upload_time.store(31_000, SeqCst);
+    let id = rig.deal(9, 1).await;
+    assert_eq!(rig.fetch(id).await, (noise(9, 0), 0));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_bucket_that_refuses_to_delete_holds_up_no_money_and_is_reported() {
+    let mut rig = Rig::new().await;
+    let bucket = Bucket::behind(&mut rig).await;
+    let id = rig.deal(9, 1).await;
+    let server = &rig.world.server;
+    rig.run_through(id, 1).await;
+    bucket.refuses_deletion.store(true, SeqCst);
+    rig.chain.wait_until(rig.at_server(id).summary.ends_at.unwrap()).await;
+    for _ in 0..2 {
+        catch_up(server, id).await.unwrap_err();
+    }
+    let deal = rig.world.view(id).await.unwrap().unwrap().deal;
+    assert!(deal.status.has_ended() && !deal.can_clear(Party::Server));
+    assert!(!server.check_up().await.problems.is_empty());
+
+    bucket.refuses_deletion.store(false, SeqCst);
+    assert_eq!(catch_up(server, id).await.unwrap(), Next::Done);
+    assert_eq!(names_in(&objects(&bucket, id)), [""; 0]);
+    assert_eq!(server.check_up().await.problems, [""; 0]);
 }

@@ -3,6 +3,11 @@
 use crate::session::Session;
 use rcsp_agent::error::ServerError;
 
-pub fn about(_error: &ServerError, _session: &Session) -> Option<String> {
-    None
+pub fn about(error: &ServerError, session: &Session) -> Option<String> {
+    match error {
+        ServerError::NoSettings { .. } => {
+            Some(format!("run `{}` first", session.command(["server", "init"])))
+        }
+        _ => None,
+    }
 }

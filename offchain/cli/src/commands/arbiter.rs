@@ -34,8 +34,10 @@ pub enum Command {
 impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
         let Command::Run { listen, public } = self;
-        let (_lock, account) = (session.home.lock()?, session.account()?);
-        let arbiter = Arbiter::open(session.environment(session.contracts_once_reachable().await?).await?)?;
+        let _lock = session.home.lock()?;
+        let account = session.account()?;
+        let contracts = session.contracts_once_reachable().await?;
+        let arbiter = Arbiter::open(session.environment(contracts).await?)?;
         let listener = Listener::bind(&listen).await?;
         let address = Address::new(account, &public.unwrap_or(listener.local_address()?.to_string()))?;
         warn_if_unreachable(&address, "give --public");

@@ -1,0 +1,206 @@
+//! Whether the server can do each of its jobs.
+
+use super::{record::Hold, Inner, Record, Server};
+use crate::{
+    blocking::offload, human, local::db::Db, price_list::Choice, reconcile::Next, sync::lock, Error, Result,
+};
+use rcsp_chain::Finality;
+use rcsp_protocol::{
+    AccountId, AgreementId, Cycle, DealId, Delivery, FileStatement, Judge, Terms, Timestamp,
+};
+use serde::{Deserialize, Serialize};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::{Arc, Mutex},
+    time::SystemTime,
+};
+
+/// The name of the database's note that holds the newest check-up.
+const NOTE: &str = "checkup";
+/// A call may lose a race, or a node drop out, and mend by itself. This many tries take about half a minute.
+const TRIES_AT_THE_CHAIN: u32 = 8;
+/// The deals whose troubles are spelt out. One cause often stops them all.
+const DEALS_NAMED: usize = 10;
+
+/// What a server found when it checked itself.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Checkup {
+    /// When, by the clock of the server's machine. A running server checks itself every few minutes.
+    pub at: Timestamp,
+    /// What keeps it from any of its jobs, in words for the operator. It is healthy if there is nothing.
+    pub problems: Vec<String>,
+    /// The uploads that it keeps although none of its deals needs them, since its database may be behind.
+    pub unclaimed: BTreeSet<DealId>,
+}
+
+impl Checkup {
+    /// The newest that the server has stored.
+    pub(super) fn stored(db: &Db<Record>) -> Result<Option<Checkup>> {
+        Ok(db.note(NOTE)?.and_then(|json| serde_json::from_str(&json).ok()))
+    }
+}
+
+#[derive(Default)]
+struct Trouble {
+    failed_steps: u32,
+    /// Why its steps fail, once that is no mere hitch.
+    stuck: Option<String>,
+    /// Why the proof that is due cannot be made yet.
+    unproved: Option<String>,
+}
+
+/// What goes wrong in each deal at present.
+#[derive(Default)]
+pub(super) struct Troubles {
+    deals: Mutex<BTreeMap<DealId, Trouble>>,
+}
+
+fn may_be_a_hitch(error: &Error) -> bool {
+    use rcsp_chain::Error::{Refused, SapRefused, Unavailable, Unconfirmed};
+    matches!(error, Error::Chain(Refused { .. } | SapRefused { .. } | Unavailable(_) | Unconfirmed(_)))
+}
+
+impl Troubles {
+    pub fn note_step(&self, id: DealId, outcome: &Result<Next>) {
+        let mut deals = lock(&self.deals);
+        let trouble = deals.entry(id).or_default();
+        match outcome {
+            Ok(Next::Done) => drop(deals.remove(&id)),
+            Ok(_) => {
+                trouble.failed_steps = 0;
+                trouble.stuck = None;
+            }
+            Err(error) => {
+                trouble.failed_steps = trouble.failed_steps.saturating_add(1);
+                let counts = !may_be_a_hitch(error) || trouble.failed_steps >= TRIES_AT_THE_CHAIN;
+                // The check-up asks the node itself, and so knows at once when it is back.
+                let is_the_node = matches!(error, Error::Chain(rcsp_chain::Error::Unavailable(_)));
+                trouble.stuck = (counts && !is_the_node).then(|| error.to_string());
+            }
+        }
+    }
+
+    pub fn note_proof(&self, id: DealId, unproved: Option<String>) {
+        lock(&self.deals).entry(id).or_default().unproved = unproved;
+    }
+
+    fn all(&self) -> BTreeMap<DealId, String> {
+        let deals = lock(&self.deals);
+        let words = |trouble: &Trouble| trouble.stuck.clone().or_else(|| trouble.unproved.clone());
+        deals.iter().filter_map(|(&id, trouble)| Some((id, words(trouble)?))).collect()
+    }
+}
+
+/// Whether the deal's newest proof failed on damage that nobody has mended, so that the next may fail too.
+fn is_failing_audits(record: &Record) -> bool {
+    let is_running = record.hold == Hold::Needed && record.track.is_running();
+    is_running && record.failed.contains(&Cycle(record.proved)) && !record.damaged_segments.is_empty()
+}
+
+fn wall_clock() -> Timestamp {
+    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since_1970.as_millis().try_into().unwrap_or(Timestamp::MAX)
+}
+
+impl Server {
+    /// Tries the node, the contracts, the account, the storage, the disk and the database, and looks at every deal.
+    /// [`status`](super::status) shows the newest result.
+    pub async fn check_up(&self) -> Checkup {
+        self.inner.check_up().await
+    }
+}
+
+impl Inner {
+    pub(super) async fn check_up(self: &Arc<Self>) -> Checkup {
+        let (chain, disks) = tokio::join!(self.problems_on_chain(), self.problems_with_disks());
+        let problems = [chain, disks, self.problems_in_deals()].concat();
+        let mut checkup = Checkup { at: wall_clock(), problems, unclaimed: self.stock.unclaimed() };
+        if let Err(error) = self.side.db.set_note(NOTE, &serde_json::json!(checkup).to_string()) {
+            let home = self.side.env.home.path().display();
+            checkup.problems.push(format!("the database in {home} cannot be written: {error}"));
+        }
+        checkup
+    }
+
+    async fn problems_on_chain(&self) -> Vec<String> {
+        let reach_contracts = async {
+            let head = self.chain().head().await?;
+            self.side.env.contracts.agreement(&head, AgreementId([0; 32])).await
+        };
+        if let Err(error) = reach_contracts.await {
+            return vec![error.to_string()];
+        }
+        let mut problems = Vec::new();
+        if let Finality::Stalled(time) = self.chain().finality() {
+            let time = human::duration(time.as_secs() * 1000);
+            problems.push(format!("the node answers, but its chain has finalized no block for {time}"));
+        }
+        let funds = async {
+            self.side.ensure_solvent().await?;
+            self.ensure_can_take_a_deal().await
+        };
+        problems.extend(funds.await.err().map(|error| error.to_string()));
+        problems
+    }
+
+    /// The terms of the cheapest deal on offer.
+    fn shortest_deal(&self) -> Option<Terms> {
+        let list = &self.business.price_list;
+        let judge = match list.service == FileStatement::SERVICE {
+            true => Judge::Contract,
+            false => Judge::Arbiter(list.arbiters.first()?.account()),
+        };
+        let client = AccountId([0; 32]);
+        let server = self.address.account();
+        list.terms(Choice { client, server, judge, delivery: Delivery::Direct, cycles: 1 }).ok()
+    }
+
+    async fn ensure_can_take_a_deal(&self) -> Result<()> {
+        let Some(terms) = self.shortest_deal() else { return Ok(()) };
+        let needed = self.side.budget(&terms).await?.total();
+        let shortfall = self.side.funds().await?.shortfall(needed);
+        if shortfall == 0 {
+            return Ok(());
+        }
+        let shortfall = self.chain().properties().token.format(shortfall);
+        let account = self.address.account();
+        Err(Error::InsufficientFunds(format!(
+            "the server's account lacks {shortfall} to accept even a deal of one cycle; fund {account}"
+        )))
+    }
+
+    async fn problems_with_disks(self: &Arc<Self>) -> Vec<String> {
+        let storage = self.store.ensure_writable().await;
+        // Asking a volume that does not answer for its free space could hang.
+        let storage_answers = storage.is_ok();
+        let server = self.clone();
+        let space = offload(move || {
+            let usage = server.usage()?;
+            match storage_answers {
+                true => server.ensure_space(&usage),
+                false => server.ensure_room_in_home(&usage, 0),
+            }
+        });
+        [storage, space.await].into_iter().filter_map(Result::err).map(|error| error.to_string()).collect()
+    }
+
+    fn problems_in_deals(&self) -> Vec<String> {
+        let mut troubles = self.troubles.all();
+        // If the database cannot be read, the look at the disks has said so.
+        let _ = self.side.db.scan_live(|live| {
+            for (id, record) in live.filter(|(_, record)| is_failing_audits(record)) {
+                let segments = &record.damaged_segments;
+                let words =
+                    format!("its last proof failed; put segments {segments:?} back from a backup, and scrub");
+                troubles.entry(*id).or_insert(words);
+            }
+        });
+        let name = |(id, words): (&DealId, &String)| format!("deal {}: {words}", human::short(*id));
+        let mut problems: Vec<String> = troubles.iter().take(DEALS_NAMED).map(name).collect();
+        if troubles.len() > DEALS_NAMED {
+            problems.push(format!("{} more deals are in trouble", troubles.len() - DEALS_NAMED));
+        }
+        problems
+    }
+}

@@ -1,0 +1,86 @@
+//! Letting go of a deal's data. They are deleted only if the database and the files beside them agree.
+
+use super::{record::Hold, Inner, Record};
+use crate::{blocking::in_place, human, local::Blob, sync::lock, Error, Result};
+use rcsp_protocol::{Deal, DealId};
+
+/// The hold of a deal that has just ended. `on_chain` is `None` once its record is cleared.
+fn hold_at_the_end(record: &Record, on_chain: Option<&Deal>) -> Hold {
+    // The server clears its pages only after this step, so pages that are gone point to an older database.
+    let has_pages = on_chain.is_some_and(|deal| deal.last_page.server != 0);
+    if record.has_started() && !has_pages {
+        Hold::Doubtful
+    } else {
+        Hold::Releasing
+    }
+}
+
+impl Inner {
+    /// Whether any deal needs the data that deal `data` uploaded, even one that has yet to start.
+    pub(super) fn is_needed(&self, data: DealId) -> Result<bool> {
+        self.side.db.scan_live(|live| live.filter(|(_, record)| record.holds(data)).count() > 0)
+    }
+
+    /// Whether a deal that has started holds those data.
+    pub(super) fn is_paid_for(&self, data: DealId) -> Result<bool> {
+        let pays = |record: &Record| record.holds(data) && record.has_started();
+        self.side.db.scan_live(|live| live.filter(|(_, record)| pays(record)).count() > 0)
+    }
+
+    /// Lets go of the responses and the data of a deal that has ended.
+    pub(super) async fn release(&self, id: DealId, record: &Record, on_chain: Option<&Deal>) -> Result<()> {
+        let hold = match record.hold {
+            Hold::Released => return Ok(()),
+            Hold::Needed => self.stop_holding(id, record, on_chain)?,
+            hold @ (Hold::Releasing | Hold::Doubtful) => hold,
+        };
+        // No write begins from now on, but one that has begun would land after the deletion.
+        if lock(&self.writing).iter().any(|&(deal, _)| deal == id) {
+            return Err(Error::StorageUnavailable("a segment is still being written".into()));
+        }
+        self.side.db.drop_blobs(id, Blob::Response)?;
+        if record.stored_bytes > 0 {
+            self.leave_folder(id, record.data, hold).await?;
+        }
+        self.side.db.update(id, |record| record.hold = Hold::Released)
+    }
+
+    fn stop_holding(&self, id: DealId, record: &Record, on_chain: Option<&Deal>) -> Result<Hold> {
+        let hold = hold_at_the_end(record, on_chain);
+        in_place(|| {
+            let _alone = lock(&self.admission);
+            self.side.db.update(id, |record| record.hold = hold)
+        })?;
+        let faults = record.track.ending.map_or(0, |ending| ending.faults.server);
+        if faults > 0 {
+            tracing::warn!(
+                "the deal ended with {faults} fault(s) of the server, each of which cost the penalty"
+            );
+        }
+        Ok(hold)
+    }
+
+    /// Takes the deal's file out of the folder of `data`, and deletes the data too unless anything speaks against it.
+    async fn leave_folder(&self, id: DealId, data: DealId, hold: Hold) -> Result<()> {
+        let turn = self.folders.get(data, 1);
+        let _turn = turn.acquire().await;
+        let beside = self.store.deals_beside(data).await?;
+        let unreadable = self.take_up_all(data, &beside).await?;
+        if self.is_needed(data)? {
+            return self.store.remove_deal_file(data, id).await;
+        }
+        let has_no_witness = hold == Hold::Doubtful && beside.is_empty();
+        if unreadable > 0 || has_no_witness && self.store.holds_data(data).await? {
+            self.note_unclaimed(data);
+            return self.store.remove_deal_file(data, id).await;
+        }
+        let deleted = self.store.delete(data).await?;
+        for target in &deleted.remaining {
+            tracing::warn!("removed only the link to {}; delete that yourself", target.display());
+        }
+        if deleted.bytes > 0 && deleted.remaining.is_empty() {
+            tracing::info!("deleted {} of data", human::size(deleted.bytes));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! `rcsp server init`.
+
+use crate::{
+    arguments::{host_and_port, socket, warn_if_unreachable},
+    describe::shown,
+    session::{token, Session},
+};
+use anyhow::{ensure, Result};
+use rcsp_agent::{
+    deal::Prices,
+    human,
+    server::{ServerConfig, Template},
+    Address,
+};
+use rcsp_chain::Contracts;
+use serde_json::json;
+use std::path::PathBuf;
+
+#[derive(clap::Args, Default, PartialEq)]
+pub struct Init {
+    /// Where clients connect [default: 127.0.0.1:7420]
+    #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
+    listen: Option<String>,
+    /// The host and port in the server's address, as clients reach them [default: as --listen]
+    #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
+    public: Option<String>,
+    /// Where /health and /metrics are [default: 127.0.0.1:7421]
+    #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
+    monitor: Option<String>,
+    /// The folder for segments [default: segments, in the home]
+    #[arg(long, value_name = "DIR")]
+    storage: Option<PathBuf>,
+    /// The space to offer, such as 500GiB [default: half of what is free]
+    #[arg(long, value_name = "SIZE", value_parser = human::parse_size)]
+    capacity: Option<u64>,
+    /// The length of a billing cycle, from which every window follows [default: 1d]
+    #[arg(long, value_name = "DURATION", value_parser = human::parse_duration)]
+    cycle: Option<u64>,
+    /// An arbiter to accept; may be repeated
+    #[arg(long, value_name = "ADDRESS")]
+    arbiter: Vec<Address>,
+}
+
+impl Init {
+    fn template(self) -> Result<Template> {
+        let mut template = Template::default();
+        template.listen = self.listen.unwrap_or(template.listen);
+        template.public = self.public;
+        template.monitor = self.monitor.unwrap_or(template.monitor);
+        template.capacity = self.capacity;
+        template.cycle = self.cycle.unwrap_or(template.cycle);
+        template.arbiters = self.arbiter;
+        if let Some(storage) = self.storage {
+            ensure!(
+                storage.is_absolute() || !storage.to_string_lossy().contains("://"),
+                "--storage takes a folder; leave it out, and set up a bucket in server.toml afterwards"
+            );
+            // On the command line a path is relative to where one stands, not to the home.
+            template.storage = std::path::absolute(storage)?;
+        }
+        Ok(template)
+    }
+
+    async fn write_settings(self, session: &Session) -> Result<ServerConfig> {
+        let mut template = self.template()?;
+        let chain = session.chain_if_any().await?;
+        let currency = chain.as_ref().map(|chain| chain.properties().token.clone()).unwrap_or_default();
+        if let (Some(chain), Some(deployment)) = (chain, session.settings()?.deployment) {
+            let contracts = Contracts::at(chain, deployment);
+            match Prices::of(&contracts).await {
+                Ok(prices) => template.fit_to(&prices, token(&contracts))?,
+                Err(error) => tracing::warn!("the prices are not fitted to the chain's fees: {error}"),
+            }
+        }
+        Ok(template.write(&session.home, &currency)?)
+    }
+
+    pub async fn run(self, session: &Session) -> Result<()> {
+        let account = session.account()?;
+        let path = ServerConfig::path(&session.home);
+        let existed = ServerConfig::exists(&session.home);
+        let config = if existed {
+            ensure!(self == Init::default(), "{} exists and is left as it is; edit it instead", shown(&path));
+            ServerConfig::load(&session.home)?
+        } else {
+            self.write_settings(session).await?
+        };
+        config.mark_storage(account).await?;
+        let address = config.address(account)?;
+        warn_if_unreachable(&address, "set `public` in server.toml");
+        let did = if existed { "Kept" } else { "Wrote" };
+        let run = session.command(["server", "run"]);
+        session.terminal.result(
+            &json!({ "address": address, "settings": path.to_string_lossy() }),
+            format!(
+                "{did} {}. Review its prices, then start `{run}`.\nYour address: {address}",
+                shown(&path)
+            ),
+        )
+    }
+}
