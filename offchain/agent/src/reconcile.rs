@@ -5,7 +5,13 @@ use async_trait::async_trait;
 use futures::{future::join_all, stream, StreamExt};
 use rcsp_chain::{Chain, DealView};
 use rcsp_protocol::{DealId, Millis, Timestamp};
-use std::{collections::HashMap, mem, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, HashMap},
+    future::Future,
+    mem,
+    sync::Arc,
+    time::Duration,
+};
 use tokio::{
     sync::{broadcast, Notify},
     task::JoinSet,
@@ -19,6 +25,8 @@ const RESCAN: Duration = Duration::from_secs(1);
 const SURVEY: Duration = Duration::from_secs(300);
 /// The deals that [`once`] works on at a time.
 const DEALS_AT_ONCE: usize = 32;
+/// A development chain's clock can run far ahead of the real one, in which a watch pauses.
+const LONGEST_WATCH_PAUSE_IN_DEVELOPMENT: Millis = 1000;
 
 /// When a deal needs its agent again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,8 +82,11 @@ impl Next {
             Next::Again | Next::Done => {}
             Next::At(_) => deadline.await,
             Next::Watch { block, every, .. } => {
+                let is_development = chain.properties().development;
+                let pause =
+                    if is_development { every.min(LONGEST_WATCH_PAUSE_IN_DEVELOPMENT) } else { every };
                 let news = async {
-                    sleep(Duration::from_millis(every)).await;
+                    sleep(Duration::from_millis(pause)).await;
                     chain.wait_for_block_after(block).await;
                 };
                 tokio::select! { () = news => {}, () = deadline => {} }
@@ -104,13 +115,19 @@ pub trait Agent: Send + Sync {
     #[doc(hidden)]
     async fn step(&self, id: DealId) -> Result<Next>;
 
+    /// The same, for an agent that will not be there when the deal next needs it.
+    #[doc(hidden)]
+    async fn step_in_one_run(&self, id: DealId) -> Result<Next> {
+        self.step(id).await
+    }
+
     /// Warns about whatever threatens its deals as a whole.
     #[doc(hidden)]
     async fn survey(&self) -> Result<()> {
         Ok(())
     }
 
-    /// The deals that a peer's request has changed.
+    /// The deals that a peer's request, or a step in another deal, has added or changed.
     #[doc(hidden)]
     fn news(&self) -> Option<broadcast::Receiver<DealId>> {
         None
@@ -132,22 +149,38 @@ pub async fn catch_up(agent: &dyn Agent, id: DealId) -> Result<Next> {
 }
 
 async fn step_until_idle(agent: &dyn Agent, id: DealId) -> Result<Next> {
+    repeat_until_idle(|| agent.step(id)).await
+}
+
+async fn repeat_until_idle<F: Future<Output = Result<Next>>>(step: impl Fn() -> F) -> Result<Next> {
     loop {
-        match agent.step(id).await? {
+        match step().await? {
             Next::Again => {}
             next => return Ok(next),
         }
     }
 }
 
-/// Does all that every deal needs for now. One deal's failure does not hold up the others.
+/// Does all that every deal needs for now, also the deals that this adds, such as renewals. One deal's failure does
+/// not hold up the others.
 pub async fn once(agent: &dyn Agent) -> Result<Vec<(DealId, Result<Next>)>> {
     agent.chain().present().await?;
-    let deals = stream::iter(agent.live_deals()?).map(|id| async move { (id, catch_up(agent, id).await) });
-    let mut results: Vec<_> = deals.buffer_unordered(DEALS_AT_ONCE).collect().await;
-    results.sort_by_key(|(id, _)| *id);
+    let visit = |id| async move {
+        let next = repeat_until_idle(|| agent.step_in_one_run(id)).instrument(span(id)).await;
+        (id, next)
+    };
+    let mut results = BTreeMap::new();
+    loop {
+        let mut unvisited = agent.live_deals()?;
+        unvisited.retain(|id| !results.contains_key(id));
+        if unvisited.is_empty() {
+            break;
+        }
+        let visits = stream::iter(unvisited).map(visit).buffer_unordered(DEALS_AT_ONCE);
+        results.extend(visits.collect::<Vec<_>>().await);
+    }
     survey(agent).await;
-    Ok(results)
+    Ok(results.into_iter().collect())
 }
 
 async fn survey(agent: &dyn Agent) {

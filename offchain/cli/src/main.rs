@@ -40,15 +40,15 @@ async fn run(command: Command, session: &Session) -> anyhow::Result<Exit> {
 fn main() -> ExitCode {
     let Cli { command, globals } = command_line::parse();
     let terminal = Terminal::new(globals.json, globals.verbose, command.log_level());
-    let session = Session::new(globals, terminal);
+    let session = advice::log::share(Session::new(globals, terminal));
     let ended = Runtime::new().map_err(Into::into).and_then(|runtime| {
-        let ended = runtime.block_on(run(command, &session));
+        let ended = runtime.block_on(run(command, session));
         // A read that hangs must not keep the process alive.
         runtime.shutdown_background();
         ended
     });
     let exit = ended.unwrap_or_else(|error| {
-        session.terminal.fail(&error, advice::about(&error, &session));
+        session.terminal.fail(&error, advice::about(&error, session));
         Exit::of(&error)
     });
     ExitCode::from(exit as u8)

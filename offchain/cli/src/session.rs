@@ -133,7 +133,11 @@ impl Session {
 
     /// The chain's currency and time, for display. Without a node, UNIT and this machine's clock stand in.
     pub async fn token_and_time(&self) -> Result<(Token, Timestamp)> {
-        match self.chain_if_any().await? {
+        Self::token_and_time_of(self.chain_if_any().await?.as_deref()).await
+    }
+
+    pub async fn token_and_time_of(chain: Option<&dyn Chain>) -> Result<(Token, Timestamp)> {
+        match chain {
             Some(chain) => Ok((chain.properties().token.clone(), chain.present().await?.time)),
             None => Ok((Token::default(), SystemTime::UNIX_EPOCH.elapsed()?.as_millis().try_into()?)),
         }
@@ -143,10 +147,14 @@ impl Session {
         self.contracts_or(None).await
     }
 
-    /// `fallback` must be the user's own word too, as a receipt is.
+    /// `fallback` must be the user's own word too, as a receipt is. So are the receipts of the home's own deals.
     pub async fn contracts_or(&self, fallback: Option<&Deployment>) -> Result<Contracts> {
-        let deployment =
-            self.settings()?.deployment.or(fallback.cloned()).with_context(|| self.missing("deployment"))?;
+        let deployment = match self.settings()?.deployment.or(fallback.cloned()) {
+            Some(deployment) => deployment,
+            None => {
+                rcsp_agent::client::deployment(&self.home)?.with_context(|| self.missing("deployment"))?
+            }
+        };
         Ok(Contracts::connect(self.chain().await?, deployment).await?)
     }
 

@@ -47,6 +47,7 @@ impl Terminal {
         let bars = MultiProgress::new();
         let writer = bars.clone();
         tracing_subscriber::fmt()
+            .fmt_fields(crate::advice::log::WithAdvice)
             .with_env_filter(filter)
             .with_target(false)
             .with_ansi(console::colors_enabled_stderr())

@@ -1,98 +1,172 @@
 //! A cycle, from the client's side: the query, and the check of the response.
 
-use super::{Audit, Client, Record};
+use super::{record::FetchFailures, Audit, Client, Record, Risk};
 use crate::{
     blocking::offload,
     deal::responses::Responses,
-    human,
     local::Blob,
     service::sealed::{Response, Sealed},
     Result,
 };
 use futures::{stream, StreamExt};
 use rcsp_chain::DealView;
-use rcsp_protocol::{verdict::Standing, Cycle, DealId, Delivery, Millis};
+use rcsp_protocol::{verdict::Standing, Cycle, DealId, Delivery, Digest, Millis};
 use std::time::Duration;
-use tokio::time::{timeout_at, Instant};
+use tokio::time::{sleep, timeout_at, Instant};
 
-/// The longest round of fetching. It is also held to a part of the query window and of what is left of the complaint
-/// window, so that a server that stalls cannot make the client miss a query or a demand.
+/// The longest round of fetching.
 const LONGEST_ROUND: Millis = 120_000;
+/// A round is also held to this part of the query window, and of what is left of the complaint window, so that a
+/// server that stalls cannot make the client miss a query or a demand.
+const ROUNDS_IN_A_WINDOW: u64 = 4;
+/// Reading events takes a request for each block.
+const ROUNDS_IN_A_WINDOW_ON_CHAIN: u64 = 2;
+/// Between the last tries before a demand: enough for a server to restart.
+const LONGEST_LAST_PAUSE: Millis = 3000;
+/// Those pauses take at most this part of what is left of the complaint window.
+const LAST_PAUSE_SHARE_OF_WINDOW: u64 = 20;
 const FETCHES_AT_ONCE: usize = 2;
+
+/// A cycle whose root is on chain, and whose pieces are not here.
+struct Wanted {
+    cycle: Cycle,
+    query: Vec<u8>,
+    root: Digest,
+}
+
+/// How a round of fetching went.
+struct Round {
+    fetched: usize,
+    /// Why the rest was not.
+    failure: String,
+}
+
+fn time_left_to_complain(view: &DealView) -> Millis {
+    let window = view.deal.schedule().complaint();
+    window.end.saturating_sub(view.head.time.max(window.start))
+}
+
+fn round_length(view: &DealView) -> Duration {
+    let terms = &view.deal.terms;
+    let rounds = match terms.delivery {
+        Delivery::Direct => ROUNDS_IN_A_WINDOW,
+        Delivery::Chain => ROUNDS_IN_A_WINDOW_ON_CHAIN,
+    };
+    let before_a_query = terms.windows.query / rounds;
+    let before_a_demand = time_left_to_complain(view) / ROUNDS_IN_A_WINDOW;
+    Duration::from_millis(LONGEST_ROUND.min(before_a_query).min(before_a_demand))
+}
 
 impl Client {
     pub(super) async fn post_query(&self, view: &DealView, record: &Record, cycle: Cycle) -> Result<()> {
-        let (env, schedule) = (&self.side.env, view.deal.schedule());
+        let env = &self.side.env;
         let query = record.sealed(&env.services)?.query(cycle, record.secrets().query_seed(cycle))?;
-        self.side
-            .send(view.id, &[env.contracts.query(view.id, cycle, &query)], Some(schedule.query(cycle).end))
-            .await?;
+        let deadline = view.deal.schedule().query(cycle).end;
+        self.side.send(view.id, &[env.contracts.query(view.id, cycle, &query)], Some(deadline)).await?;
         tracing::info!("posted the query of cycle {cycle}");
-        if cycle.0 == view.deal.terms.cycles && record.renewed_by.is_none() {
-            let end = human::time(schedule.complaint().end);
-            tracing::warn!(
-                "this is the last cycle: the server may delete {} from {end}, unless you renew",
-                record.receipt.name()
-            );
-        }
+        record.warn_of_end(view.id, cycle, view.head.time);
         Ok(())
     }
 
     /// Finds the results of these cycles, as far as one round allows, and notes it if pieces could not be had.
     pub(super) async fn audit(&self, view: &DealView, record: &Record, cycles: Vec<Cycle>) -> Result<()> {
-        let (env, terms) = (&self.side.env, &view.deal.terms);
-        let sealed = record.sealed(&env.services)?;
-        let (mut plain, mut to_fetch) = (Vec::new(), Vec::new());
+        let sealed = record.sealed(&self.side.env.services)?;
+        let mut decided = Vec::new();
+        let mut wanted = Vec::new();
         for cycle in cycles {
             match sealed.standing(view, cycle) {
-                Standing::NoQuery => plain.push((cycle, Audit::Waived)),
-                Standing::BadQuery => plain.push((cycle, Audit::BadQuery)),
-                Standing::NoRoot => plain.push((cycle, Audit::NoRoot)),
-                Standing::Responded(query, root) => to_fetch.push((cycle, query, root)),
+                Standing::NoQuery => decided.push((cycle, Audit::Waived)),
+                Standing::BadQuery => decided.push((cycle, Audit::BadQuery)),
+                Standing::NoRoot => decided.push((cycle, Audit::NoRoot)),
+                Standing::Responded(query, root) => wanted.push(Wanted { cycle, query, root }),
             }
         }
-        self.keep_results(view.id, record, &plain)?;
+        self.keep_results(view.id, record, &decided)?;
+        let Some(newest_cycle) = wanted.iter().map(|wanted| wanted.cycle).max() else { return Ok(()) };
+        let count = wanted.len();
+        let round = self.fetch_and_check(view, record, &sealed, wanted).await?;
 
-        let responses = Responses::new(
-            &env.contracts,
-            &env.network,
-            &record.receipt.placement()?.server,
-            record.access(view.id),
-        );
-        let complaint = view.deal.schedule().complaint();
-        let time_left = complaint.end.saturating_sub(view.head.time.max(complaint.start));
-        // Reading events takes a request for each block.
-        let share = if terms.delivery == Delivery::Chain { 2 } else { 4 };
-        let round = LONGEST_ROUND.min(terms.windows.query / share).min(time_left / 4);
-        let deadline = Instant::now() + Duration::from_millis(round);
+        let missing = count - round.fetched;
+        let window = view.deal.schedule().complaint();
+        // A server that drips pieces must not use up the complaint window.
+        let has_time = view.head.time < window.start.midpoint(window.end);
+        match (missing, round.fetched) {
+            (0, _) => self.side.db.update(view.id, |record| record.fetch_failures = None),
+            // The next round follows at once.
+            (_, 1..) if has_time => Ok(()),
+            _ => self.note_fetch_failure(view, record, newest_cycle, missing, &round.failure),
+        }
+    }
+
+    pub(super) async fn audit_again(
+        &self,
+        view: &DealView,
+        record: &Record,
+        cycles: Vec<Cycle>,
+    ) -> Result<()> {
+        let pause = LONGEST_LAST_PAUSE.min(time_left_to_complain(view) / LAST_PAUSE_SHARE_OF_WINDOW);
+        sleep(Duration::from_millis(pause)).await;
+        self.audit(view, record, cycles).await
+    }
+
+    async fn fetch_and_check(
+        &self,
+        view: &DealView,
+        record: &Record,
+        sealed: &Sealed,
+        mut wanted: Vec<Wanted>,
+    ) -> Result<Round> {
+        let env = &self.side.env;
+        let server = &record.receipt.placement()?.server;
+        let responses = &Responses::new(&env.contracts, &env.network, server, record.access(view.id));
+        let deadline = Instant::now() + round_length(view);
         // What the server has published comes first, since it cannot stall that; then the newest.
-        to_fetch.sort_by_key(|(cycle, ..)| {
-            view.response(*cycle).is_some_and(|slot| slot.published == terms.shape.pieces)
-        });
-        let (wanted, mut got, responses) = (to_fetch.len(), 0, &responses);
-        let mut fetches =
-            stream::iter(to_fetch.into_iter().rev())
-                .map(|(cycle, query, root)| async move {
-                    (cycle, query, responses.fetch(view, cycle, root).await)
-                })
-                .buffer_unordered(FETCHES_AT_ONCE);
-        let mut failure = "it is too slow".to_owned();
-        while let Ok(Some((cycle, query, fetched))) = timeout_at(deadline, fetches.next()).await {
-            match fetched {
+        let pieces = view.deal.terms.shape.pieces;
+        wanted.sort_by_key(|wanted| view.response(wanted.cycle).is_some_and(|slot| slot.published == pieces));
+        wanted.reverse();
+        let fetch = |wanted: Wanted| async move {
+            let response = responses.fetch(view, wanted.cycle, wanted.root).await;
+            (wanted, response)
+        };
+        let mut fetches = stream::iter(wanted).map(fetch).buffer_unordered(FETCHES_AT_ONCE);
+        let mut round = Round { fetched: 0, failure: "it is too slow".into() };
+        while let Ok(Some((wanted, response))) = timeout_at(deadline, fetches.next()).await {
+            match response {
                 Ok(response) => {
-                    self.check(view.id, record, &sealed, cycle, query, response).await?;
-                    got += 1;
+                    self.check(view.id, record, sealed, wanted.cycle, wanted.query, response).await?;
+                    round.fetched += 1;
                 }
-                Err(error) => failure = error.to_string(),
+                Err(error) => round.failure = error.to_string(),
             }
         }
-        // A server that drips pieces must not use up the complaint window.
-        let out_of_time = view.head.time >= complaint.start.midpoint(complaint.end);
-        if got < wanted && (got == 0 || out_of_time) {
-            tracing::warn!("the server has not delivered the pieces of {} cycle(s): {failure}", wanted - got);
-            self.side.db.update(view.id, |record| record.fetch_failed_at = Some(view.head.time))?;
+        Ok(round)
+    }
+
+    fn note_fetch_failure(
+        &self,
+        view: &DealView,
+        record: &Record,
+        newest_cycle: Cycle,
+        missing: usize,
+        why: &str,
+    ) -> Result<()> {
+        let now = view.head.time;
+        let failures = match record.fetch_failures {
+            Some(earlier) => FetchFailures {
+                first: earlier.first,
+                last: now,
+                count: earlier.count.saturating_add(1),
+                newest_cycle: newest_cycle.max(earlier.newest_cycle),
+            },
+            None => FetchFailures { first: now, last: now, count: 1, newest_cycle },
+        };
+        let is_news = record.fetch_failures.is_none_or(|earlier| earlier.newest_cycle < newest_cycle);
+        if is_news {
+            tracing::warn!("the server has not delivered the pieces of {missing} cycle(s): {why}");
+        } else {
+            tracing::debug!("the server has still not delivered the pieces of {missing} cycle(s): {why}");
         }
-        Ok(())
+        self.side.db.update(view.id, |record| record.fetch_failures = Some(failures))
     }
 
     /// Verifies a response. One that fails is kept: it is the evidence.
@@ -105,7 +179,8 @@ impl Client {
         query: Vec<u8>,
         response: Response,
     ) -> Result<()> {
-        let (sealed, key) = (sealed.clone(), record.receipt.verification_key.clone());
+        let sealed = sealed.clone();
+        let key = record.receipt.verification_key.clone();
         let (verified, response) =
             offload(move || Ok((sealed.verify(cycle, &key, &query, &response), response))).await?;
         let audit = match verified {
@@ -127,15 +202,10 @@ impl Client {
             return Ok(());
         }
         self.side.db.update(id, |record| record.audits.extend(results.iter().copied()))?;
-        let advice =
-            format!("fetch {} now, with `rcsp client get {}`", record.receipt.name(), human::short(id));
-        for (cycle, audit) in results {
+        for &(cycle, audit) in results {
             match audit {
                 Audit::Passed => tracing::info!("the audit of cycle {cycle} passed"),
-                Audit::Failed { .. } => tracing::error!("the audit of cycle {cycle} FAILED: {advice}"),
-                Audit::NoRoot => tracing::error!(
-                    "the audit of cycle {cycle} FAILED, as the server posted no proof: {advice}"
-                ),
+                Audit::Failed { .. } | Audit::NoRoot => record.warn(id, Risk::AuditFailed { cycle, audit }),
                 Audit::Waived => {
                     tracing::warn!("cycle {cycle} had no query, so the server is paid for it unaudited")
                 }

@@ -2,10 +2,11 @@
 
 use super::{Audit, Client, Record};
 use crate::{
-    deal::dispute::named, local::Blob, net::wire::Plea, service::sealed::Response, Address, Error, Result,
+    deal::dispute::named, human, local::Blob, net::wire::Plea, service::sealed::Response, Address, Error,
+    Result,
 };
 use rcsp_chain::DealView;
-use rcsp_protocol::Cycle;
+use rcsp_protocol::{Balance, Cycle, Judge};
 use std::time::Duration;
 
 /// Settlement does not wait longer than this for what an arbiter has relayed.
@@ -17,7 +18,9 @@ fn arbiter_of(record: &Record) -> Option<&Address> {
 
 impl Client {
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
-        let (id, audit, key) = (view.id, record.audit_opening(), &record.receipt.verification_key);
+        let id = view.id;
+        let audit = record.audit_opening();
+        let key = &record.receipt.verification_key;
         let evidence =
             |cycle| Ok::<_, Error>(self.side.db.blob(id, Blob::Response, cycle)?.unwrap_or_default());
         let call = |cycle| {
@@ -42,14 +45,51 @@ impl Client {
         Ok(())
     }
 
+    /// Demands as many of these cycles as the account can pay for.
     pub(super) async fn demand(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
-        let (audit, key, fee) =
-            (record.audit_opening(), &record.receipt.verification_key, view.deal.terms.demand_fee);
+        let cycles = match self.affordable_demands(view, record, cycles).await {
+            // Until money comes, asking is all that is left.
+            Err(error @ Error::InsufficientFunds(_)) => {
+                return self.audit(view, record, cycles.to_vec()).await.and(Err(error))
+            }
+            affordable => affordable?,
+        };
+        let audit = record.audit_opening();
+        let key = &record.receipt.verification_key;
+        let fee = view.deal.terms.demand_fee;
         let call = |cycle| Ok(self.side.env.contracts.demand(view.id, cycle, &audit).paying(fee));
         let plea = |cycle| Ok(Plea::Demand { cycle, audit: audit.clone(), verification_key: key.clone() });
         self.side.bring(view, record, arbiter_of(record), cycles, call, plea).await?;
         tracing::warn!("demanded the pieces of {} cycle(s) that the server never delivered", cycles.len());
         Ok(())
+    }
+
+    /// The first of `cycles`, as far as the money reaches. Fails if it reaches none.
+    async fn affordable_demands<'a>(
+        &self,
+        view: &DealView,
+        record: &Record,
+        cycles: &'a [Cycle],
+    ) -> Result<&'a [Cycle]> {
+        let terms = &view.deal.terms;
+        if terms.judge != Judge::Contract {
+            return Ok(cycles);
+        }
+        let contracts = &self.side.env.contracts;
+        let each = terms.demand_fee.saturating_add(contracts.fees().await?.deal_call);
+        let spendable = contracts.chain().spendable(terms.client).await?;
+        let count = spendable.checked_div(each).unwrap_or(Balance::MAX).min(cycles.len() as Balance);
+        if count > 0 {
+            return Ok(&cycles[..count as usize]);
+        }
+        let open = record.open_cycles().count();
+        let short = each.saturating_mul(open as Balance).saturating_sub(spendable);
+        Err(Error::InsufficientFunds(format!(
+            "demanding {open} undelivered cycle(s) takes about {} more than the client's account holds; fund {} before {}",
+            contracts.chain().properties().token.format(short),
+            terms.client,
+            human::time(view.deal.schedule().complaint().end),
+        )))
     }
 
     /// Tries once to fetch what the server relayed. No money depends on it, but a service's output may be in it.
@@ -61,8 +101,8 @@ impl Client {
     ) -> Result<()> {
         let collect = async {
             let env = &self.side.env;
-            let (arbiter, sealed) =
-                (env.greet(named(arbiter_of(record))?).await?, record.sealed(&env.services)?);
+            let arbiter = env.greet(named(arbiter_of(record))?).await?;
+            let sealed = record.sealed(&env.services)?;
             for &cycle in cycles {
                 // The server may have cleared its root by now, but a response verifies without it.
                 let Some(query) = sealed.valid_query(view, cycle) else { continue };

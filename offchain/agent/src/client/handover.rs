@@ -1,34 +1,40 @@
 //! From a stored record to the go-ahead: commitments, the deposit, the openings and the segments.
 
-use super::{record::Handover, Client, Record};
+use super::{record::Handover, Client, Record, StartFailure};
 use crate::{
     blocking::offload,
     deal::{patience::within, sap::missing_calls, side::Sight},
     human,
     net::{
-        peer::Peer,
-        wire::{Proposal, Renews},
+        peer::{Access, Peer},
+        wire::{Proposal, Reception, Renews},
     },
-    service::{Progress, Setup},
+    service::{Progress, Setup, Size},
     Error, Result,
 };
 use futures::{stream, StreamExt, TryStreamExt};
+use rcsp_chain::Error::{Refused, SapRefused, Unconfirmed};
 use rcsp_protocol::{DealId, Party, Refusal, Sha2};
 use std::collections::BTreeSet;
 
 /// As many as the server takes at once. As many again are made ready meanwhile.
 const SEGMENTS_AT_ONCE: usize = crate::net::limits::TRANSFERS_PER_DEAL;
+/// With the go-ahead the server can start cycle 1, so by stalling it must not be able to keep the client from its query.
+const GO_AHEAD_SHARE_OF_WINDOW: u64 = 4;
 
 impl Client {
     /// Commits to both statements and opens the deal, as far as the chain does not show that done.
     pub(super) async fn open_on_chain(&self, id: DealId) -> Result<()> {
         let (record, Sight::Unopened(head)) = self.side.observe(id).await? else { return Ok(()) };
-        let (contracts, terms, secrets) = (&self.side.env.contracts, &record.track.terms, record.secrets());
-        let (audit, price, deadline) =
-            (record.audit_opening(), record.price_opening(), Some(record.start_by()));
+        let contracts = &self.side.env.contracts;
+        let terms = &record.track.terms;
+        let secrets = record.secrets();
+        let audit = record.audit_opening();
+        let price = record.price_opening();
+        let deadline = Some(record.start_by());
         let memo = secrets
             .seal_memo(&record.track.rates)
-            .ok_or_else(|| Error::invalid("the rates do not fit the memo"))?;
+            .ok_or_else(|| Error::internal("the rates do not fit the memo"))?;
         let price_agreement = price.agreement_id::<Sha2>(terms.client, terms.server);
         let open = contracts
             .open(id, price_agreement, terms, secrets.go_ahead().hash::<Sha2>(), &memo)
@@ -36,7 +42,6 @@ impl Client {
         let proposals =
             missing_calls(contracts, &head, terms.client, (terms.client, terms.server), &[&audit, &price])
                 .await?;
-        use rcsp_chain::Error::{Refused, SapRefused, Unconfirmed};
         let sent = async {
             self.side.send(id, &proposals, deadline).await?;
             self.side.send(id, &[open], deadline).await
@@ -47,11 +52,10 @@ impl Client {
                 Err(Unconfirmed("an earlier one is on its way".into()).into())
             }
             Err(Error::Chain(Refused { reason: Refusal::BadAgreement, .. })) => {
+                self.give_up(id, StartFailure::Spoiled)?;
+                self.note_failed_start(id, head.time).await?;
                 self.side.finish(id)?;
-                Err(Error::NotStarted(
-                    "the server agreed before the deal was opened, which spoils it; no deposit was paid"
-                        .into(),
-                ))
+                Err(Error::NotStarted(format!("{}; no deposit was paid", StartFailure::Spoiled)))
             }
             sent => sent,
         }
@@ -68,17 +72,12 @@ impl Client {
             self.send_data(id, &record, setup, held).await?;
             self.mark(id, Handover::Uploaded)?;
         }
-        // From here on the server can start cycle 1, so it must not be able to keep the client from its query.
         let address = &record.receipt.placement()?.server;
         let go_ahead = async {
-            self.side
-                .env
-                .greet(address)
-                .await?
-                .go_ahead(&record.access(id), &record.secrets().go_ahead())
-                .await
+            let server = self.side.env.greet(address).await?;
+            server.go_ahead(&record.access(id), &record.secrets().go_ahead()).await
         };
-        within(record.track.terms.windows.query / 4, address, go_ahead).await?;
+        within(record.track.terms.windows.query / GO_AHEAD_SHARE_OF_WINDOW, address, go_ahead).await?;
         self.mark(id, Handover::Complete)
     }
 
@@ -89,95 +88,117 @@ impl Client {
         setup: Option<&Setup>,
         held: &Progress,
     ) -> Result<()> {
-        let (env, access) = (&self.side.env, record.access(id));
-        let renews = record
-            .renews
-            .map(|deal| Ok::<_, Error>(Renews { deal, token: self.side.db.get(deal)?.access(deal).token }));
-        let proposal = Proposal {
-            audit: record.audit_opening(),
-            price: record.price_opening(),
-            renews: renews.transpose()?,
+        let env = &self.side.env;
+        let address = &record.receipt.placement()?.server;
+        let proposal = self.proposal(record)?;
+        let mut upload = Upload {
+            server: env.greet(address).await?,
+            host: address.host(),
+            access: record.access(id),
+            size: record.sealed(&env.services)?.size()?,
+            sent: BTreeSet::new(),
         };
-        let server = env.greet(&record.receipt.placement()?.server).await?;
-        let (mut reception, mut sent) = (server.propose(&access, &proposal).await?, BTreeSet::new());
-        while let (None, false) = (&reception.declined, reception.missing.is_empty()) {
-            let setup =
-                setup.ok_or_else(|| Error::invalid("the server asks for data that it should hold"))?;
-            match self.upload(id, record, &server, setup, &reception.missing, &mut sent, held).await {
+        let mut reception = upload.server.propose(&upload.access, &proposal).await?;
+        while wants_segments(&reception) {
+            let setup = setup.ok_or_else(|| upload.breach("it asks for data that it should hold"))?;
+            match upload.send(setup, &reception.missing, held).await {
                 Err(Error::File(cause @ rcsp_por::Error::SourceChanged { .. })) => {
                     return Err(self.abandon(id, cause.to_string()).await)
                 }
-                uploaded => uploaded?,
+                sent => sent?,
             }
-            reception = server.reception(&access).await?;
+            reception = upload.server.reception(&upload.access).await?;
         }
-        if let Some(why) = reception.declined {
-            self.mark(id, Handover::Abandoned)?;
-            let why = human::printable(&why);
-            return Err(Error::NotStarted(format!("the server declines ({why}), which returns the deposit")));
-        }
-        Ok(())
+        let Some(declined) = StartFailure::declined_in(&reception) else { return Ok(()) };
+        let why = human::printable(&reception.declined.unwrap_or_default());
+        self.give_up(id, declined)?;
+        Err(Error::NotStarted(format!("the server declines ({why}), which returns the deposit")))
     }
 
-    #[allow(clippy::too_many_arguments)]
-    async fn upload(
-        &self,
-        id: DealId,
-        record: &Record,
-        server: &Peer,
-        setup: &Setup,
-        missing: &[(u32, u32)],
-        sent: &mut BTreeSet<u32>,
-        held: &Progress,
-    ) -> Result<()> {
-        let (size, access) = (record.sealed(&self.side.env.services)?.size()?, &record.access(id));
-        let numbers: Vec<u32> = (0..size.segments())
-            .filter(|number| missing.iter().any(|&(first, end)| (first..end).contains(number)))
-            .collect();
-        if numbers.is_empty() || !numbers.iter().all(|&number| sent.insert(number)) {
-            return Err(Error::invalid(
-                "the server asks for segments that it has acknowledged, or that do not exist",
-            ));
-        }
-        let len = |number| size.segment_len(number).unwrap_or(0) as u64;
-        let mut bytes = size.stored - numbers.iter().map(|&number| len(number)).sum::<u64>();
-        held(bytes);
-        let make = |number| {
-            let segments = setup.segments.clone();
-            async move { Ok::<_, Error>((number, offload(move || segments(number)).await?)) }
+    fn proposal(&self, record: &Record) -> Result<Proposal> {
+        let renews = match record.renews {
+            Some(deal) => Some(Renews { deal, token: self.side.db.get(deal)?.access(deal).token }),
+            None => None,
         };
-        let mut uploads = std::pin::pin!(stream::iter(numbers)
-            .map(make)
-            .buffered(SEGMENTS_AT_ONCE)
-            .map_ok(|(number, segment)| async move {
-                server.upload(access, number, segment.into()).await.map(|()| number)
-            })
-            .try_buffer_unordered(SEGMENTS_AT_ONCE));
-        while let Some(number) = uploads.try_next().await? {
-            bytes += len(number);
-            held(bytes);
-        }
-        Ok(())
+        Ok(Proposal { audit: record.audit_opening(), price: record.price_opening(), renews })
     }
 
     fn mark(&self, id: DealId, handover: Handover) -> Result<()> {
         self.side.db.update(id, |record| record.handover = handover)
     }
 
-    /// Gives the deal up before the go-ahead, asks the server to decline, and returns the error that says so.
+    fn give_up(&self, id: DealId, why: StartFailure) -> Result<()> {
+        self.side.db.update(id, |record| {
+            record.handover = Handover::Abandoned;
+            record.start_failure = Some(why);
+        })
+    }
+
+    /// Gives up a deal whose input has changed, asks the server to decline, and returns the error that says so.
     pub(super) async fn abandon(&self, id: DealId, why: String) -> Error {
         let call_off = async {
-            self.mark(id, Handover::Abandoned)?;
+            self.give_up(id, StartFailure::SourceChanged)?;
             let record = self.side.db.get(id)?;
-            self.side.env.greet(&record.receipt.placement()?.server).await?.call_off(&record.access(id)).await
+            let server = self.side.env.greet(&record.receipt.placement()?.server).await?;
+            server.call_off(&record.access(id)).await
         };
         let refund = match call_off.await {
             Ok(()) => "the server returns the deposit",
-            Err(_) => "`rcsp client run` takes the deposit back once the accept window has passed",
+            Err(_) => "a running client takes the deposit back once the accept window has passed",
         };
-        Error::NotStarted(format!(
-            "{why}. Nothing changed was sent; deal {} is called off, and {refund}",
-            human::short(id)
-        ))
+        let deal = human::short(id);
+        Error::NotStarted(format!("{why}. Nothing changed was sent; deal {deal} is called off, and {refund}"))
+    }
+}
+
+fn wants_segments(reception: &Reception) -> bool {
+    reception.declined.is_none() && !reception.missing.is_empty()
+}
+
+/// The segments of one deal, on their way to its server.
+struct Upload<'a> {
+    server: Peer,
+    host: &'a str,
+    access: Access,
+    size: Size,
+    /// Those that the server has acknowledged, or is being sent.
+    sent: BTreeSet<u32>,
+}
+
+impl Upload<'_> {
+    fn breach(&self, what: &'static str) -> Error {
+        Error::PeerMisbehaved { peer: self.host.into(), what }
+    }
+
+    fn len_of(&self, number: u32) -> u64 {
+        self.size.segment_len(number).unwrap_or(0) as u64
+    }
+
+    /// Sends the segments in the `missing` ranges. `held` is told how many bytes the server holds.
+    async fn send(&mut self, setup: &Setup, missing: &[(u32, u32)], held: &Progress) -> Result<()> {
+        let is_missing = |number: &u32| missing.iter().any(|&(first, end)| (first..end).contains(number));
+        let numbers: Vec<u32> = (0..self.size.segments()).filter(is_missing).collect();
+        let are_new = numbers.iter().all(|&number| self.sent.insert(number));
+        if numbers.is_empty() || !are_new {
+            return Err(self.breach("it asks for segments that it has acknowledged, or that do not exist"));
+        }
+        let mut bytes = self.size.stored - numbers.iter().map(|&number| self.len_of(number)).sum::<u64>();
+        held(bytes);
+        let make = |number| {
+            let segments = setup.segments.clone();
+            async move { Ok::<_, Error>((number, offload(move || segments(number)).await?)) }
+        };
+        let server = &self.server;
+        let access = &self.access;
+        let send = |(number, segment): (u32, Vec<u8>)| async move {
+            server.upload(access, number, segment.into()).await.map(|()| number)
+        };
+        let segments = stream::iter(numbers).map(make).buffered(SEGMENTS_AT_ONCE);
+        let mut uploads = std::pin::pin!(segments.map_ok(send).try_buffer_unordered(SEGMENTS_AT_ONCE));
+        while let Some(number) = uploads.try_next().await? {
+            bytes += self.len_of(number);
+            held(bytes);
+        }
+        Ok(())
     }
 }

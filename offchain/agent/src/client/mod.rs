@@ -1,49 +1,65 @@
 //! The client: it pays, audits, complains and gets its data back.
 
 mod audit;
+mod auto_renew;
 mod dealings;
 mod decide;
 mod dispute;
 pub mod folder;
 mod get;
 mod handover;
+mod import;
+mod locks;
 mod objection;
 mod offer;
+mod one_run;
 mod policy;
+mod prepare;
 mod quote;
+mod receipts;
 mod record;
 mod renew;
+mod renewal;
+mod resume;
+mod risk;
+mod source;
+mod start;
+mod start_failure;
 mod status;
-mod store;
+mod step;
+mod worse;
 
 pub use get::{get, get_to};
 pub use objection::Objection;
 pub use offer::{price_list, Order};
 pub use policy::Policy;
+pub use prepare::Draft;
 pub use quote::{Quote, WorstCase};
+pub use receipts::{deployment, receipt};
 pub use record::Audit;
-pub use status::{receipt, status, DealStatus};
-pub use store::Draft;
+pub use renewal::{Obstacle, Setback};
+pub use risk::{Risk, Warning};
+pub use start_failure::StartFailure;
+pub use status::{checked_status, status, DealStatus};
 
-use crate::{
-    deal::side::{Side, Sight},
-    local::Blob,
-    reconcile::{Agent, Next},
-    Environment, Result,
-};
-use async_trait::async_trait;
-use decide::Step;
-use rcsp_chain::{Chain, DealView};
+use crate::{deal::side::Side, local::Blob, Environment, Result};
+use rcsp_chain::Head;
 use rcsp_protocol::{Balance, Cycle, DealId};
 pub(crate) use record::Record;
+use tokio::sync::{broadcast, Mutex};
+
+/// A daemon that misses more news than this looks at all its deals.
+const NEWS_KEPT: usize = 64;
 
 /// A client, with all the deals of its home.
 pub struct Client {
     pub(crate) side: Side<Record>,
     policy: Policy,
     renewal_limit: Option<Balance>,
-    /// Two deals must not both take what is left under that limit.
-    renewing: tokio::sync::Mutex<()>,
+    /// Two deals must not both take what is left under that limit, or in the account.
+    renewing: Mutex<()>,
+    /// The deals that a step in another deal has added or changed.
+    news: broadcast::Sender<DealId>,
 }
 
 debug_without_fields!(Client);
@@ -51,11 +67,17 @@ debug_without_fields!(Client);
 impl Client {
     /// Opens the client of a home.
     pub fn open(env: Environment, policy: Policy) -> Result<Client> {
-        Ok(Client { side: Side::open(env)?, policy, renewal_limit: None, renewing: Default::default() })
+        Ok(Client {
+            side: Side::open(env)?,
+            policy,
+            renewal_limit: None,
+            renewing: Mutex::default(),
+            news: broadcast::Sender::new(NEWS_KEPT),
+        })
     }
 
-    /// Has it renew each deal whose last audit passes, until the prices of all such renewals in this home would
-    /// exceed `limit`.
+    /// Has it renew each stored file as its deal's bubble ends, on terms that are no worse, until the prices of all
+    /// such renewals in this home would exceed `limit`.
     pub fn renewing_up_to(self, limit: Balance) -> Client {
         Client { renewal_limit: Some(limit), ..self }
     }
@@ -65,57 +87,12 @@ impl Client {
         self.side.db.blob(id, Blob::Output, cycle)
     }
 
-    async fn perform(&self, step: Step, view: &DealView, record: &Record) -> Result<Next> {
-        let (id, contracts) = (view.id, &self.side.env.contracts);
-        match step {
-            Step::Wait(_) if self.side.open_promises(view, &record.track).await? => {}
-            Step::Wait(next) => return Ok(next),
-            Step::End(step) => return self.side.end(view, step, &record.price_opening()).await,
-            Step::HandOver => self.hand_over(id, None, &crate::service::no_progress()).await?,
-            Step::Refund => self.side.send(id, &[contracts.refund(id)], None).await?,
-            Step::Query(cycle) => self.post_query(view, record, cycle).await?,
-            Step::Audit(cycles) => self.audit(view, record, cycles).await?,
-            Step::Complain(cycles) => self.complain(view, record, &cycles).await?,
-            Step::Demand(cycles) => self.demand(view, record, &cycles).await?,
-            Step::CollectRelayed(cycles) => self.collect_relayed(view, record, &cycles).await?,
-            Step::Renew => self.renew_by_itself(view).await?,
-        }
-        Ok(Next::Again)
-    }
-}
-
-#[async_trait]
-impl Agent for Client {
-    fn chain(&self) -> &dyn Chain {
-        &**self.side.env.contracts.chain()
+    async fn chain_now(&self) -> Result<Head> {
+        Ok(self.side.env.contracts.chain().present().await?)
     }
 
-    fn live_deals(&self) -> Result<Vec<DealId>> {
-        self.side.db.live_ids()
-    }
-
-    async fn step(&self, id: DealId) -> Result<Next> {
-        let (record, sight) = self.side.observe(id).await?;
-        self.note_failed_renewal(id, &record, &sight)?;
-        let mut view = match sight {
-            Sight::Deal(view) => view,
-            Sight::Unopened(head) if record.opens_by_itself(head.time) => {
-                return self.open_on_chain(id).await.map(|()| Next::Again);
-            }
-            Sight::Unopened(head) if head.time < record.forgotten_at() => {
-                return Ok(Next::watch(head.number, record.track.terms.windows.query, None));
-            }
-            Sight::Unopened(_) | Sight::Gone => {
-                self.side.db.drop_blobs(id, Blob::Response)?;
-                return self.side.finish(id).map(|()| Next::Done);
-            }
-        };
-        let cycles = decide::cycles_of_interest(&view, &record);
-        self.side.env.contracts.load_cycles(&mut view, cycles).await?;
-        self.perform(decide::next_step(&view, &record, self.renewal_limit.is_some()), &view, &record).await
-    }
-
-    async fn survey(&self) -> Result<()> {
-        self.side.ensure_solvent().await
+    fn announce(&self, id: DealId) {
+        // With no daemon listening, the next step finds the change anyway.
+        let _ = self.news.send(id);
     }
 }

@@ -1,6 +1,5 @@
 //! What a deal would cost, at best and at worst.
 
-pub(super) use super::offer::Offer;
 use crate::{
     deal::{
         prices::{sum, times},

@@ -1,7 +1,12 @@
 //! What the client keeps about one deal.
 
+use super::{
+    renewal::{self, Renewal},
+    StartFailure,
+};
 use crate::{
     deal::{side::Tracked, track::Track},
+    error::ClientError,
     local::{
         db::{self, Role},
         secret::DealSecrets,
@@ -9,10 +14,10 @@ use crate::{
     },
     net::{peer::Access, wire::Venue},
     service::{sealed::Sealed, Services},
-    Error, Result,
+    Result,
 };
 use rcsp_protocol::{
-    Balance, Cycle, DealId, Judge, Millis, Opening, Party, PieceIndex, Statement, Timestamp,
+    Balance, Cycle, DealId, FileStatement, Judge, Millis, Opening, Party, PieceIndex, Statement, Timestamp,
 };
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -61,28 +66,43 @@ pub(crate) enum Handover {
     Abandoned,
 }
 
+/// An unbroken run of rounds in which pieces were asked for in vain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct FetchFailures {
+    pub first: Timestamp,
+    pub last: Timestamp,
+    pub count: u32,
+    /// The newest cycle that was asked for.
+    pub newest_cycle: Cycle,
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Record {
     pub track: Track,
     pub receipt: Receipt,
     /// 0 for the first deal of a receipt, then one more for each attempt to renew.
     pub generation: u32,
-    /// A hash of the source's path, by which `store` finds a deal to resume.
+    /// A hash of the source's path, by which a deal is found to resume. A renewal or an imported deal has none.
     pub source: Option<String>,
     pub renews: Option<DealId>,
-    /// Whether it counts against the limit on renewals that `run` makes.
+    /// Whether it counts against the limit on automatic renewals.
     pub automatic: bool,
     pub handover: Handover,
+    /// Why it will never start, once that is known.
+    pub start_failure: Option<StartFailure>,
     pub audits: BTreeMap<Cycle, Audit>,
-    /// When pieces were last asked for in vain.
-    pub fetch_failed_at: Option<Timestamp>,
+    pub fetch_failures: Option<FetchFailures>,
     /// The cycles that have been complained about or demanded.
     pub disputed: BTreeSet<Cycle>,
     pub collected_relayed: bool,
-    pub renewed_by: Option<DealId>,
-    /// When renewing last failed. Once a renewal has been turned down it is the end of time, so that `run` makes no
-    /// more: each costs two agreements for good.
-    pub renewal_failed_at: Option<Timestamp>,
+    #[serde(flatten, with = "renewal::stored")]
+    pub renewal: Renewal,
+    /// The automatic renewals of this deal that were begun and never started.
+    #[serde(default)]
+    pub failed_renewals: u32,
+    pub attended_at: Option<Timestamp>,
+    /// When the owner was told that the server no longer keeps the file.
+    pub gone_at: Option<Timestamp>,
 }
 
 impl db::Record for Record {
@@ -117,10 +137,7 @@ impl Tracked for Record {
         if terms.judge != Judge::Contract || now >= self.track.schedule(now).complaint().end {
             return 0;
         }
-        let over = terms.all_cycles().take((terms.cycles - self.track.cycles_left(now)) as usize);
-        let undelivered =
-            over.filter(|cycle| !self.audits.contains_key(cycle) && !self.disputed.contains(cycle));
-        terms.demand_fee.saturating_mul(undelivered.count() as Balance)
+        terms.demand_fee.saturating_mul(self.open_cycles_over_at(now).count() as Balance)
     }
 }
 
@@ -131,7 +148,7 @@ impl Placement {
             return Err(rcsp_chain::Error::WrongChain { expected: self.genesis, found: venue.genesis }.into());
         }
         if self.contract != venue.contract {
-            return Err(Error::Invalid(format!("the receipt is of another deployment, {}", self.deployment)));
+            return Err(ClientError::OtherDeployment(self.deployment.clone()).into());
         }
         Ok(())
     }
@@ -147,12 +164,15 @@ impl Record {
             renews: None,
             automatic: false,
             handover: Handover::Pending,
+            start_failure: None,
             audits: BTreeMap::new(),
-            fetch_failed_at: None,
+            fetch_failures: None,
             disputed: BTreeSet::new(),
             collected_relayed: false,
-            renewed_by: None,
-            renewal_failed_at: None,
+            renewal: Renewal::Unasked,
+            failed_renewals: 0,
+            attended_at: None,
+            gone_at: None,
         }
     }
 
@@ -183,11 +203,71 @@ impl Record {
 
     /// A renewal needs no source file, so the daemon can take it from the start.
     pub fn opens_by_itself(&self, now: Timestamp) -> bool {
-        self.renews.is_some() && self.handover == Handover::Pending && now < self.start_by()
+        self.renews.is_some() && self.handover == Handover::Pending && self.is_starting(now)
     }
 
     /// When a deal that never showed on chain no longer can.
     pub fn forgotten_at(&self) -> Timestamp {
         self.start_by().saturating_add(LATE_OPEN)
+    }
+
+    /// Whether it will never start. The record must have been brought up to date no earlier than `now`.
+    pub fn has_failed_to_start(&self, now: Timestamp) -> bool {
+        let is_given_up = self.start_failure.is_some() || self.handover == Handover::Abandoned;
+        let is_too_late = !self.track.is_running() || now >= self.start_by();
+        self.track.started_at.is_none() && (is_given_up || is_too_late)
+    }
+
+    /// Whether it has not started, and still may.
+    pub fn is_starting(&self, now: Timestamp) -> bool {
+        self.track.started_at.is_none() && !self.has_failed_to_start(now)
+    }
+
+    /// Whether it has started and has not ended.
+    pub fn is_active(&self) -> bool {
+        self.track.started_at.is_some() && self.track.is_running()
+    }
+
+    /// Whether it holds its data, or is about to.
+    pub fn stands(&self, now: Timestamp) -> bool {
+        self.is_active() || self.is_starting(now)
+    }
+
+    pub fn is_storage(&self) -> bool {
+        self.receipt.service == FileStatement::SERVICE
+    }
+
+    /// The earliest settlement of a deal that has started, after which the server may delete the data.
+    pub fn kept_until(&self) -> Timestamp {
+        self.track.schedule(self.track.opened_at).complaint().end
+    }
+
+    /// When an agent of this home last had done all that was due.
+    pub fn last_attended(&self) -> Timestamp {
+        self.attended_at.unwrap_or(self.track.opened_at)
+    }
+
+    /// The cycles with neither a result nor a dispute.
+    pub fn open_cycles(&self) -> impl Iterator<Item = Cycle> + '_ {
+        let is_open = |cycle: &Cycle| !self.audits.contains_key(cycle) && !self.disputed.contains(cycle);
+        self.track.terms.all_cycles().filter(is_open)
+    }
+
+    /// Those of them that are over at `now`.
+    pub fn open_cycles_over_at(&self, now: Timestamp) -> impl Iterator<Item = Cycle> + '_ {
+        let running = self.track.schedule(now).cycle_at(now);
+        self.open_cycles().take_while(move |&cycle| cycle < running)
+    }
+
+    /// The cycles whose pieces have been demanded, and not been had.
+    pub fn demanded_cycles(&self) -> impl Iterator<Item = Cycle> + '_ {
+        self.disputed.iter().copied().filter(|cycle| !self.audits.contains_key(cycle))
+    }
+
+    /// Notes how a rehearsal or a try went, unless another process has begun a renewal meanwhile.
+    pub fn note_renewal(&mut self, renewal: Renewal) {
+        if self.renewal.begun().is_none() {
+            self.renewal = renewal;
+        }
     }
 }

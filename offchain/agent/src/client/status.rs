@@ -1,15 +1,22 @@
-//! What a client's home knows, with no key and no node.
+//! How a client's deals stand. It needs no key, and changes nothing.
 
-use super::{Audit, Record};
+use super::{decide::NOTICE, renewal::Renewal, Audit, Record, Risk, StartFailure};
 use crate::{
-    deal::Summary,
-    human,
-    local::{db::Db, Home, Receipt},
-    Address, Error, Result,
+    deal::{side::Sight, Summary},
+    local::{db::Db, Home},
+    net::wire::Venue,
+    Address, Result,
 };
+use futures::{stream, StreamExt};
+use rcsp_chain::{Chain, Contracts};
 use rcsp_protocol::{text, Balance, Cycle, DealId, Party, Timestamp};
 use serde::Serialize;
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+const DEALS_READ_AT_ONCE: usize = 16;
 
 /// One of a client's deals.
 #[derive(Clone, Debug, Serialize)]
@@ -36,33 +43,148 @@ pub struct DealStatus {
     pub penalties_so_far: Balance,
     /// The deal that renews this one.
     pub renewed_by: Option<DealId>,
+    /// Whether the last client that ran is to renew it by itself, and has yet to.
+    pub awaits_renewal: bool,
+    /// Whether it has ended and no other deal of this home holds its file, so that the server no longer keeps that.
+    pub file_gone: bool,
+    /// The reasons to fear for its file.
+    pub risks: Vec<Risk>,
+    /// Whether the chain was read for this status. If not, a deal that is not finished may have moved on.
+    pub checked: bool,
+    /// When an agent of this home last had done all that was due. The cycles' results are as old as this.
+    pub attended_at: Timestamp,
 }
 
-/// The home's deals at the chain's time `now`, oldest first.
-pub fn status(home: &Home, now: Timestamp) -> Result<Vec<DealStatus>> {
-    let records = Db::<Record>::existing(home)?.map(|db| db.all()).transpose()?.unwrap_or_default();
-    let describe = |(id, record): (DealId, Record)| {
-        let failures = record.audits.values().filter(|audit| audit.is_failure()).count();
-        let rates = record.track.rates;
-        Ok(DealStatus {
-            summary: Summary::new(id, &record.track, Party::Client, now),
-            name: record.receipt.name(),
-            bytes: record.receipt.bytes,
-            server: record.receipt.placement()?.server.clone(),
-            price_so_far: rates.price.saturating_mul((record.audits.len() - failures) as Balance),
-            penalties_so_far: rates.penalty.saturating_mul(failures as Balance),
-            audits: record.audits,
-            disputed: record.disputed,
-            renewed_by: record.renewed_by,
-        })
+impl DealStatus {
+    /// Whether there is any reason to fear for its file.
+    pub fn is_at_risk(&self) -> bool {
+        !self.risks.is_empty()
+    }
+}
+
+/// A record, with what the chain has added to it.
+struct Entry {
+    id: DealId,
+    record: Record,
+    /// Whether it was running when an agent of the home last saw it.
+    was_running: bool,
+    checked: bool,
+}
+
+fn entries(home: &Home) -> Result<Vec<Entry>> {
+    let Some(db) = Db::<Record>::existing(home)? else { return Ok(Vec::new()) };
+    let entry = |(id, record): (DealId, Record)| Entry {
+        id,
+        was_running: record.track.is_running(),
+        record,
+        checked: false,
     };
-    records.into_iter().map(describe).collect()
+    Ok(db.all()?.into_iter().map(entry).collect())
 }
 
-/// The receipt of one of the home's deals.
-pub fn receipt(home: &Home, id: DealId) -> Result<Receipt> {
-    let record = Db::<Record>::existing(home)?.map(|db| db.find(id)).transpose()?.flatten();
-    record
-        .map(|record| record.receipt)
-        .ok_or_else(|| Error::Invalid(format!("this home is not the client of deal {}", human::short(id))))
+/// The home's deals as it last saw them, at the chain's time `now`, oldest first.
+pub fn status(home: &Home, now: Timestamp) -> Result<Vec<DealStatus>> {
+    describe_all(entries(home)?, now)
+}
+
+/// The home's deals as `chain` shows them now, oldest first. Each is read on the deployment that its receipt names.
+/// One that cannot be read is logged, and is not [`checked`](DealStatus::checked).
+pub async fn checked_status(home: &Home, chain: Arc<dyn Chain>) -> Result<Vec<DealStatus>> {
+    let now = chain.present().await?.time;
+    let checks = stream::iter(entries(home)?).map(|entry| entry.checked_on(chain.clone()));
+    let mut entries: Vec<Entry> = checks.buffered(DEALS_READ_AT_ONCE).collect().await;
+    take_off_failed_renewals(&mut entries, now);
+    describe_all(entries, now)
+}
+
+impl Entry {
+    async fn checked_on(mut self, chain: Arc<dyn Chain>) -> Entry {
+        if self.record.track.finished {
+            return self;
+        }
+        match self.read(chain).await {
+            Ok(Sight::Deal(view)) => self.record.track.note(&view),
+            Ok(Sight::Gone) => self.record.track.finished = true,
+            Ok(Sight::Unopened(_)) => {}
+            Err(error) => {
+                tracing::warn!("deal {} is not checked: {error}", crate::human::short(self.id));
+                return self;
+            }
+        }
+        Entry { checked: true, ..self }
+    }
+
+    async fn read(&self, chain: Arc<dyn Chain>) -> Result<Sight> {
+        let placement = self.record.receipt.placement()?;
+        let contracts = Contracts::at(chain, placement.deployment.clone());
+        placement.ensure_at(Venue::of(&contracts))?;
+        let track = &self.record.track;
+        Sight::of(&contracts, self.id, track.status.map(|_| track.seen_in_block)).await
+    }
+
+    /// A loss stays a risk for the time of notice after an agent has told of it.
+    fn is_fresh_loss(&self, now: Timestamp) -> bool {
+        let record = &self.record;
+        let ended_unseen = self.was_running && record.open_cycles_over_at(now).next().is_some();
+        let told_at = match record.gone_at {
+            Some(time) => time,
+            None if self.was_running => now,
+            None => record.kept_until(),
+        };
+        (record.was_to_be_kept() || ended_unseen) && now < told_at.saturating_add(NOTICE)
+    }
+}
+
+/// Does for this status what an agent will do when it finds that a renewal has failed.
+fn take_off_failed_renewals(entries: &mut [Entry], now: Timestamp) {
+    let has_failed = |entry: &&Entry| entry.checked && entry.record.has_failed_to_start(now);
+    let failure = |entry: &Entry| (entry.id, StartFailure::seen_in(&entry.record));
+    let failures: BTreeMap<DealId, StartFailure> = entries.iter().filter(has_failed).map(failure).collect();
+    for Entry { record, .. } in entries {
+        if let Some(failure) = record.renewal.begun().and_then(|id| failures.get(&id)) {
+            record.renewal = Renewal::Failed(failure.as_setback(now));
+        }
+    }
+}
+
+fn describe_all(entries: Vec<Entry>, now: Timestamp) -> Result<Vec<DealStatus>> {
+    let mut held = BTreeSet::new();
+    for Entry { record, checked, .. } in &entries {
+        if record.stands(if *checked { now } else { record.last_attended() }) {
+            held.insert(&record.receipt.metadata);
+        }
+    }
+    let describe = |entry: &Entry| {
+        let record = &entry.record;
+        let file_gone = record.has_let_go() && !held.contains(&record.receipt.metadata);
+        let mut risks = record.risks(now);
+        if file_gone && entry.is_fresh_loss(now) {
+            risks.push(Risk::Gone);
+        }
+        describe(entry, now, file_gone, risks)
+    };
+    entries.iter().map(describe).collect()
+}
+
+fn describe(entry: &Entry, now: Timestamp, file_gone: bool, risks: Vec<Risk>) -> Result<DealStatus> {
+    let record = &entry.record;
+    let rates = record.track.rates;
+    let failed = record.audits.values().filter(|audit| audit.is_failure()).count();
+    let earned = record.audits.len() - failed;
+    Ok(DealStatus {
+        summary: Summary::new(entry.id, &record.track, Party::Client, now),
+        name: record.receipt.name(),
+        bytes: record.receipt.bytes,
+        server: record.receipt.placement()?.server.clone(),
+        audits: record.audits.clone(),
+        disputed: record.disputed.clone(),
+        price_so_far: rates.price.saturating_mul(earned as Balance),
+        penalties_so_far: rates.penalty.saturating_mul(failed as Balance),
+        renewed_by: record.renewal.begun(),
+        awaits_renewal: record.renewal.is_awaited() && record.track.is_running(),
+        file_gone,
+        risks,
+        checked: entry.checked,
+        attended_at: record.last_attended(),
+    })
 }

@@ -42,13 +42,8 @@ impl Home {
         Ok(lock.ok_or_else(|| LocalError::DaemonRunning { home: self.0.clone() })?)
     }
 
-    pub(crate) fn lock_file(&self, name: &str, if_held: &str) -> Result<DaemonLock> {
-        let lock = self.try_lock(name)?;
-        Ok(lock.ok_or_else(|| LocalError::Busy { home: self.0.clone(), reason: if_held.into() })?)
-    }
-
     /// `None` if another process holds it.
-    fn try_lock(&self, name: &str) -> Result<Option<DaemonLock>> {
+    pub(crate) fn try_lock(&self, name: &str) -> Result<Option<DaemonLock>> {
         let path = self.prepare(name)?;
         let file = File::options().create(true).append(true).open(&path).map_err(Error::io(&path))?;
         match file.try_lock() {

@@ -120,15 +120,16 @@ async fn a_renewal_that_is_not_opened_yet_is_never_paid_for_on_another_chain() {
 #[tokio::test(start_paused = true)]
 async fn the_clients_account_cannot_pay_for_what_its_live_deals_still_need() {
     let lab = Lab::new().await;
-    let (id, account) = (lab.plain(1).await, lab.account(Party::Client));
+    let id = lab.plain(1).await;
+    let account = lab.account(Party::Client);
     lab.chain.set_free_balance(account, EXISTENTIAL_DEPOSIT).unwrap();
     assert!(once(&lab.client).await.unwrap()[0].1.is_err());
-    // One page: an item, and 160 + 52 bytes.
-    assert_said("need about 0.10106 UNIT more");
+    // One page (an item, and 160 + 52 bytes) and one demand.
+    assert_said("need about 0.35106 UNIT more");
     assert_said(&format!("fund {account} before {}", human::time(lab.now().await)));
 
-    // Enough for a new deal alone, but not beside that page.
-    lab.chain.set_free_balance(account, 645 * CENT).unwrap();
+    // Enough for a new deal alone, but not beside those.
+    lab.chain.set_free_balance(account, 670 * CENT).unwrap();
     let order = lab.order(1, false, Delivery::Chain);
     let refused = lab.client.prepare(&order, &lab.source, no_progress()).await.err();
     assert!(matches!(refused, Some(Error::InsufficientFunds(_))), "{refused:?}");
@@ -157,7 +158,8 @@ async fn the_servers_account_cannot_pay_and_funding_it_in_time_is_enough() {
 #[tokio::test(start_paused = true)]
 async fn a_client_that_could_not_pay_for_a_demand_is_warned_before_the_complaint_window() {
     let lab = Lab::new().await;
-    let (complaints, account) = (lab.now().await + 4 * WINDOW, lab.account(Party::Client));
+    let complaints = lab.now().await + 4 * WINDOW;
+    let account = lab.account(Party::Client);
     lab.plain(2).await;
     lab.network.detach(lab.server.address());
     lab.run_all(2).await;

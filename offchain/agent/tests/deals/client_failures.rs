@@ -1,8 +1,12 @@
 //! What goes wrong for an honest client.
 
-use crate::{lab::*, log::assert_said, renewal::renew};
+use crate::{
+    lab::*,
+    log::{assert_not_said, assert_said},
+    renewal::renew,
+};
 use rcsp_agent::{
-    client::{self, Audit},
+    client::{self, Audit, Risk, StartFailure},
     human,
     internals::take_turns,
     local::Receipt,
@@ -10,7 +14,7 @@ use rcsp_agent::{
     Error,
 };
 use rcsp_demo::world::Mishap;
-use rcsp_protocol::{DealId, Status};
+use rcsp_protocol::{Cycle, DealId, Status};
 use std::time::Duration;
 
 fn write_large(lab: &Lab) -> Vec<u8> {
@@ -20,7 +24,7 @@ fn write_large(lab: &Lab) -> Vec<u8> {
 }
 
 /// Starts a deal, and kills the client while it waits on a request with `part` in its path.
-async fn killed_at(lab: &Lab, part: &'static str) -> DealId {
+pub async fn killed_at(lab: &Lab, part: &'static str) -> DealId {
     lab.tap(on(part, Mishap::Stall));
     let draft = lab.draft(1).await.unwrap();
     let id = draft.id();
@@ -40,6 +44,7 @@ async fn resume(lab: &Lab, id: DealId) {
 async fn killed_between_paying_and_uploading_it_resumes_the_same_deal() {
     let lab = Lab::new().await;
     let id = killed_at(&lab, "/deals/").await;
+    assert_eq!(lab.client.why_not_started(id).unwrap(), Some(StartFailure::Interrupted));
     resume(&lab, id).await;
     lab.finish().await;
     assert_eq!((lab.sent("propose"), lab.sent("open"), lab.payouts(id)), (2, 1, [550, 450, 0]));
@@ -71,6 +76,7 @@ async fn killed_and_back_too_late_run_takes_the_refund() {
     let id = killed_at(&lab, "/segments/").await;
     lab.finish().await;
     assert_eq!((lab.status(id).summary.status, lab.payouts(id)), (Some(Status::Lapsed), [600, 0, 0]));
+    assert_eq!(lab.client.why_not_started(id).unwrap(), Some(StartFailure::NotAccepted));
 }
 
 #[tokio::test(start_paused = true)]
@@ -85,6 +91,7 @@ async fn the_source_file_changes_or_vanishes_during_the_upload() {
         }
         let error = lab.client.start(draft, no_progress()).await.unwrap_err();
         assert!(error.to_string().contains("changed or vanished"), "{error}");
+        assert_eq!(lab.client.why_not_started(id).unwrap(), Some(StartFailure::SourceChanged));
         lab.finish().await;
         assert_eq!(
             (requests.to("/segments/"), requests.to("/go-ahead"), lab.payouts(id)),
@@ -135,7 +142,8 @@ async fn an_audit_fails_and_that_is_said_at_once() {
     lab.rot(id, 100, 0).unwrap();
     lab.run_all(1).await;
     take_turns(&lab.agents()).await.unwrap();
-    assert_said("the audit of cycle 1 FAILED: fetch file now, with `rcsp client get");
+    assert_said("file: the audit of cycle 1 FAILED");
+    assert!(matches!(lab.risks(id).await[..], [Risk::AuditFailed { cycle: Cycle(1), .. }]));
     assert!(lab.audits(id)[0].is_failure());
     assert_eq!((lab.status(id).price_so_far, lab.status(id).penalties_so_far), (0, 100 * CENT));
     lab.finish().await;
@@ -161,6 +169,22 @@ async fn the_deal_nears_its_end() {
     lab.run_all(1).await;
     assert_eq!(lab.status(id).summary.ends_at, Some(end));
     assert_said(&format!("the server may delete file from {}", human::time(end)));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_end_is_announced_a_week_ahead() {
+    const HALF_A_DAY: u64 = 43_200_000;
+    let mut list = price_list();
+    list.windows.query = HALF_A_DAY;
+    list.windows.proof = HALF_A_DAY;
+    list.windows.complaint = 2 * HALF_A_DAY;
+    let lab = Lab::selling(list).await;
+    lab.plain(9).await;
+    // The deal ends after ten days.
+    lab.run_all(6 * HALF_A_DAY / WINDOW).await;
+    assert_not_said("may delete");
+    lab.run_all(1).await;
+    assert_said("the deal nears its end");
 }
 
 #[tokio::test(start_paused = true)]

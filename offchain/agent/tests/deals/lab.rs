@@ -2,10 +2,12 @@
 
 use crate::lossy::Lossy;
 use rcsp_agent::{
-    client::{self, Audit, DealStatus, Draft},
+    client::{self, Audit, DealStatus, Draft, Risk},
     deal::Ending,
     internals::take_turns,
+    local::Home,
     reconcile::{forever, Agent},
+    server::Business,
     service::no_progress,
     Client, PriceList, Server, Tier,
 };
@@ -79,8 +81,9 @@ impl Lab {
 
     pub async fn selling(list: PriceList) -> Lab {
         crate::log::listen();
-        let (chain, sent) = (Arc::new(Embedded::running()), Arc::<Mutex<Vec<_>>>::default());
-        let lossy = Arc::new(Lossy { real: chain.clone(), losses: Mutex::default() });
+        let chain = Arc::new(Embedded::running());
+        let sent = Arc::<Mutex<Vec<_>>>::default();
+        let lossy = Arc::new(Lossy::new(chain.clone()));
         let contracts = deploy(lossy.clone()).await.observed_by({
             let sent = sent.clone();
             move |_, call, outcome| sent.lock().unwrap().extend(outcome.succeeded.then_some(call.name))
@@ -138,7 +141,8 @@ impl Lab {
 
     /// Runs these agents until `windows` more have passed. They do not get to act at the very end.
     pub async fn run(&self, agents: &[&dyn Agent], windows: u64) {
-        let (mut now, end) = (self.now().await, self.now().await + windows * WINDOW);
+        let mut now = self.now().await;
+        let end = now + windows * WINDOW;
         while now < end {
             let next = take_turns(agents).await.unwrap_or(Some(now + WINDOW / 16));
             self.chain.wait_until(next.unwrap_or(end).min(end)).await;
@@ -168,9 +172,26 @@ impl Lab {
         Client::open(self.environments[0].clone(), self.policy.clone()).unwrap()
     }
 
+    /// From now on the client renews, up to this many cents.
+    pub fn renew_up_to(&mut self, cents: Balance) {
+        self.world.client = self.open_client().renewing_up_to(cents * CENT);
+    }
+
+    /// Gives the client an empty home, and has it import the receipt of `id` there.
+    pub async fn move_home(&mut self, id: DealId) {
+        let receipt = client::receipt(&self.environments[0].home, id).unwrap();
+        self.world.environments[0].home = Home::new(self.folder().join("new home"));
+        self.world.client = self.open_client();
+        self.client.import(&receipt).await.unwrap();
+    }
+
     /// Restarts the server with a new price in the lower tier.
     pub fn reprice(&mut self, cents: Balance) {
-        self.world.business.price_list.tiers[0].rates.price = cents * CENT;
+        self.restart_server(|business| business.price_list.tiers[0].rates.price = cents * CENT);
+    }
+
+    pub fn restart_server(&mut self, change: impl FnOnce(&mut Business)) {
+        change(&mut self.world.business);
         self.world.server =
             Server::open(self.environments[1].clone(), self.business.clone(), self.store.clone()).unwrap();
         self.attach();
@@ -182,6 +203,16 @@ impl Lab {
 
     pub fn status(&self, id: DealId) -> DealStatus {
         self.statuses().into_iter().find(|deal| deal.summary.id == id).unwrap()
+    }
+
+    /// The deal's status, with a look at the chain.
+    pub async fn checked(&self, id: DealId) -> DealStatus {
+        let deals = client::checked_status(&self.environments[0].home, self.chain.clone()).await.unwrap();
+        deals.into_iter().find(|deal| deal.summary.id == id).unwrap()
+    }
+
+    pub async fn risks(&self, id: DealId) -> Vec<Risk> {
+        self.checked(id).await.risks
     }
 
     pub fn audits(&self, id: DealId) -> Vec<Audit> {
@@ -202,7 +233,8 @@ impl Lab {
     }
 
     pub async fn fetch(&self, id: DealId, name: &str) -> rcsp_agent::Result<Vec<u8>> {
-        let (env, out) = (&self.environments[0], self.folder().join(name));
+        let env = &self.environments[0];
+        let out = self.folder().join(name);
         client::get(&env.network, &client::receipt(&env.home, id)?, &out, no_progress()).await?;
         Ok(std::fs::read(out).unwrap())
     }

@@ -43,3 +43,9 @@ pub fn assert_said(words: &str) {
     let lines = LINES.with_borrow(String::clone);
     assert!(lines.contains(words), "\"{words}\" is not in:\n{lines}");
 }
+
+#[track_caller]
+pub fn assert_not_said(words: &str) {
+    let lines = LINES.with_borrow(String::clone);
+    assert!(!lines.contains(words), "\"{words}\" is in:\n{lines}");
+}

@@ -1,18 +1,29 @@
 //! A chain on which chosen transactions come to nothing.
 
 use async_trait::async_trait;
-use rcsp_chain::{Call, Chain, Embedded, Estimate, Head, Outcome, Properties, Result, Signer};
+use rcsp_chain::{Call, Chain, Embedded, Head, Outcome, Properties, Result, Signer};
 use rcsp_protocol::{AccountId, Balance, Timestamp};
 use std::{
     collections::HashMap,
     ops::RangeInclusive,
     sync::{Arc, Mutex},
+    time::Duration,
 };
 
 pub struct Lossy {
     pub real: Arc<Embedded>,
     /// By message: what its next sender is told, in place of sending it.
     pub losses: Mutex<HashMap<&'static str, Result<Vec<Outcome>>>>,
+    /// How long a transaction is on its way.
+    pub latency: Mutex<Duration>,
+    /// The message of every call that was handed in, whatever became of it.
+    pub submitted: Mutex<Vec<&'static str>>,
+}
+
+impl Lossy {
+    pub fn new(real: Arc<Embedded>) -> Lossy {
+        Lossy { real, losses: Mutex::default(), latency: Mutex::default(), submitted: Mutex::default() }
+    }
 }
 
 #[async_trait]
@@ -45,8 +56,8 @@ impl Chain for Lossy {
         self.real.balance(account).await
     }
 
-    async fn fee(&self, call: Estimate) -> Result<Balance> {
-        self.real.fee(call).await
+    async fn spendable(&self, account: AccountId) -> Result<Balance> {
+        self.real.spendable(account).await
     }
 
     async fn submit(
@@ -55,6 +66,11 @@ impl Chain for Lossy {
         calls: &[Call],
         deadline: Option<Timestamp>,
     ) -> Result<Vec<Outcome>> {
+        self.submitted.lock().unwrap().extend(calls.iter().map(|call| call.name));
+        let latency = *self.latency.lock().unwrap();
+        if !latency.is_zero() {
+            tokio::time::sleep(latency).await;
+        }
         let loss = self.losses.lock().unwrap().remove(calls[0].name);
         match loss {
             Some(told) => told,

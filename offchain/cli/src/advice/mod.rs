@@ -1,8 +1,9 @@
 //! What a user can do about an error. The libraries say what is wrong; only here are flags and commands named.
 
-mod client;
+pub mod client;
 mod deal;
 mod local;
+pub mod log;
 mod server;
 
 pub use local::{key_command, unused_key_name};
@@ -11,7 +12,11 @@ use crate::session::Session;
 use rcsp_agent::Error;
 
 pub fn about(error: &anyhow::Error, session: &Session) -> Option<String> {
-    match error.downcast_ref()? {
+    about_agent(error.downcast_ref()?, session)
+}
+
+fn about_agent(error: &Error, session: &Session) -> Option<String> {
+    match error {
         Error::Client(error) => client::about(error, session),
         Error::Deal(error) => deal::about(error, session),
         Error::Unacceptable(refusal) => deal::about_terms(refusal, session),

@@ -1,6 +1,7 @@
 //! The `rcsp` binary as a user runs it, with no node.
 
 mod advice;
+mod client;
 mod demo;
 mod devnet;
 mod keys;

@@ -17,7 +17,7 @@ pub enum Command {
     Store(store::StoreArgs),
     /// Audit, complain, demand and settle for every deal, until stopped
     Run(run::Args),
-    /// Show each cycle's result, the money so far and the next deadline
+    /// Show each cycle's result, the money so far, the next deadline and any risk
     Status(status::Args),
     /// Download a file, repairing what is damaged. It needs no key and no node
     Get(receipts::GetArgs),

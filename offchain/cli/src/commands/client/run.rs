@@ -1,6 +1,6 @@
 //! `rcsp client run`.
 
-use super::status::is_at_risk;
+use super::status::warnings;
 use crate::{
     describe::count,
     exit::Exit,
@@ -8,15 +8,19 @@ use crate::{
 };
 use anyhow::Result;
 use rcsp_agent::{
-    client,
+    client::{self, DealStatus},
     human::{short, time},
     reconcile::{self, Agent},
+    Client,
 };
+use rcsp_protocol::{AccountId, DealId};
 use serde_json::json;
-use std::sync::Arc;
+use std::{error::Error, sync::Arc};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
+With --once it exits with 3 if a file is at risk, and otherwise with 1 if a step failed.
+
 Examples:
   rcsp client run
   rcsp client run --renew 50UNIT
@@ -25,42 +29,79 @@ pub struct Args {
     /// Do what is due now, and exit
     #[arg(long)]
     pub once: bool,
-    /// Renew each deal whose last audit passes, until the prices of all such renewals in this home reach LIMIT
+    /// Renew each deal on terms that are no worse, until the prices of all such renewals in this home reach LIMIT
     #[arg(long, env = "RCSP_RENEW", value_name = "LIMIT", hide_env_values = true)]
     renew: Option<String>,
 }
 
 impl Args {
     pub async fn run(self, session: &Session) -> Result<Exit> {
-        let (_lock, account) = (session.home.lock()?, session.account()?);
+        let _lock = session.home.lock()?;
+        let account = session.account()?;
         let contracts =
             if self.once { session.contracts().await? } else { session.contracts_once_reachable().await? };
         let mut client = session.client(&contracts).await?;
         if let Some(limit) = &self.renew {
             client = client.renewing_up_to(token(&contracts).parse(limit)?);
         }
-        if !self.once {
-            let deals = client.live_deals()?.len();
-            session.terminal.result(
-                &json!({ "account": account, "live_deals": deals }),
-                format!("Auditing {} for {account}", count(deals, "deal")),
-            )?;
-            reconcile::forever(Arc::new(client)).await;
-            return Ok(Exit::Done);
+        if self.once {
+            return run_once(session, &client, account).await;
         }
-        let results = reconcile::once(&client).await?;
-        let errors: Vec<String> = results
-            .iter()
-            .filter_map(|(id, next)| Some(format!("deal {}: {}", short(*id), next.as_ref().err()?)))
-            .collect();
-        errors.iter().for_each(|error| tracing::error!("{error}"));
-        let deals = client::status(&session.home, client.chain().head().await?.time)?;
-        let due =
-            deals.iter().filter_map(|deal| deal.summary.next_deadline.as_ref()).min_by_key(|due| due.until);
-        let next =
-            due.map(|due| format!(" Next: {}, until {}.", due.what, time(due.until))).unwrap_or_default();
-        let json = json!({ "account": account, "live_deals": results.len(), "errors": errors, "next_deadline": due });
-        session.terminal.result(&json, format!("Looked at {}.{next}", count(results.len(), "deal")))?;
-        Ok(if errors.is_empty() { Exit::at_risk_if(deals.iter().any(is_at_risk)) } else { Exit::Failed })
+        let deals = client.live_deals()?.len();
+        session.terminal.result(
+            &json!({ "account": account, "live_deals": deals }),
+            format!("Auditing {} for {account}", count(deals, "deal")),
+        )?;
+        reconcile::forever(Arc::new(client)).await;
+        Ok(Exit::Done)
     }
+}
+
+async fn run_once(session: &Session, client: &Client, account: AccountId) -> Result<Exit> {
+    let results = client.run_once().await?;
+    let mut errors = Vec::new();
+    for (id, result) in &results {
+        if let Err(error) = result {
+            tracing::error!(message = error as &dyn Error, deal = %short(*id));
+            errors.push(format!("deal {}: {error}", short(*id)));
+        }
+    }
+    let deals = client::status(&session.home, client.chain().head().await?.time)?;
+    let due = deals.iter().filter_map(|deal| deal.summary.next_deadline.as_ref()).min_by_key(|due| due.until);
+    let next = due.map(|due| format!(" Next: {}, until {}.", due.what, time(due.until))).unwrap_or_default();
+    let mut lines = vec![format!("Looked at {}.{next}", count(results.len(), "deal"))];
+    lines.extend(deals.iter().filter_map(|deal| unaccepted_renewal(deal, &deals)));
+    for deal in &deals {
+        let about = format!("{} ({})", deal.name, short(deal.summary.id));
+        lines
+            .extend(warnings(deal, session).into_iter().map(|warning| format!("WARNING {about}: {warning}")));
+    }
+    let at_risk: Vec<DealId> =
+        deals.iter().filter(|deal| deal.is_at_risk()).map(|deal| deal.summary.id).collect();
+    let json = json!({
+        "account": account,
+        "live_deals": results.len(),
+        "errors": errors,
+        "next_deadline": due,
+        "at_risk": at_risk,
+    });
+    session.terminal.result(&json, lines.join("\n"))?;
+    if at_risk.is_empty() && !errors.is_empty() {
+        return Ok(Exit::Failed);
+    }
+    Ok(Exit::at_risk_if(!at_risk.is_empty()))
+}
+
+/// Says so if the server has yet to decide on the deal's renewal.
+fn unaccepted_renewal(deal: &DealStatus, deals: &[DealStatus]) -> Option<String> {
+    let id = deal.renewed_by?;
+    let renewal = deals.iter().find(|other| other.summary.id == id)?;
+    let kept_until = time(deal.summary.ends_at?);
+    renewal.summary.ends_at.is_none().then(|| {
+        format!(
+            "{} is not renewed yet, as deal {} is not accepted. Run again before {kept_until}.",
+            deal.name,
+            short(id)
+        )
+    })
 }

@@ -1,6 +1,7 @@
 //! `rcsp client status`.
 
 use crate::{
+    advice,
     describe::{self, shown, table},
     exit::Exit,
     session::Session,
@@ -8,19 +9,48 @@ use crate::{
 use anyhow::Result;
 use console::style;
 use rcsp_agent::{
-    client::{self, Audit, DealStatus},
+    client::{self, Audit, DealStatus, Risk},
     human::{short, size, time},
 };
 use rcsp_chain::Token;
-use rcsp_protocol::{Cycle, Status};
+use rcsp_protocol::{Cycle, Party, Status};
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "It exits with 3 if an audit has failed in a running deal, or in the deal that is named."
-)]
+#[command(after_help = "\
+It reads the chain if a node is set, and needs no key. It exits with 3 if a file is at risk: an audit has failed, a
+cycle was not delivered or not audited, or a renewal is failing or has failed.")]
 pub struct Args {
     /// Only this deal; the first digits of its id will do
     deal: Option<String>,
+}
+
+impl Args {
+    pub async fn run(self, session: &Session) -> Result<Exit> {
+        let only = self.deal.map(|deal| session.home.find_deal(&deal)).transpose()?;
+        if let Some(id) = only {
+            client::receipt(&session.home, id)?;
+        }
+        let chain = session.chain_if_any().await?;
+        let (token, now) = Session::token_and_time_of(chain.as_deref()).await?;
+        let mut deals = match chain {
+            Some(chain) => client::checked_status(&session.home, chain).await?,
+            None => client::status(&session.home, now)?,
+        };
+        deals.retain(|deal| only.is_none_or(|id| id == deal.summary.id));
+        let described: Vec<String> = deals.iter().map(|deal| describe_deal(deal, &token, session)).collect();
+        let prose = match described.is_empty() {
+            true => no_deals(session),
+            false => described.join("\n\n"),
+        };
+        session.terminal.result(&serde_json::json!({ "deals": deals }), prose)?;
+        let is_alarming = |deal: &DealStatus| deal.is_at_risk() || (only.is_some() && has_failed(deal));
+        Ok(Exit::at_risk_if(deals.iter().any(is_alarming)))
+    }
+}
+
+fn no_deals(session: &Session) -> String {
+    let help = session.command(["client", "store", "--help"]);
+    format!("No deals in {}. `{help}` says how to start one.", shown(session.home.path()))
 }
 
 fn has_failed(deal: &DealStatus) -> bool {
@@ -31,66 +61,90 @@ fn is_running(deal: &DealStatus) -> bool {
     deal.summary.status == Some(Status::Active) && !deal.summary.finished
 }
 
-pub fn is_at_risk(deal: &DealStatus) -> bool {
-    is_running(deal) && has_failed(deal)
+/// Each risk to the deal's file, with what to do about it.
+pub fn warnings(deal: &DealStatus, session: &Session) -> Vec<String> {
+    let warning = |risk: &Risk| match advice::client::about_risk(deal.summary.id, risk, session) {
+        Some(advice) => format!("{risk}; {advice}"),
+        None => risk.to_string(),
+    };
+    deal.risks.iter().map(warning).collect()
 }
 
-/// Runs of cycles with the same result, such as `1-3 passed, 4 FAILED`.
-fn results(deal: &DealStatus) -> String {
-    let result = |cycle: u32| match deal.audits.get(&Cycle(cycle)) {
+fn describe_deal(deal: &DealStatus, token: &Token, session: &Session) -> String {
+    let summary = &deal.summary;
+    let heading =
+        format!("{}  {} ({})  {}", short(summary.id), deal.name, size(deal.bytes), describe::stage(summary));
+    let mut rows =
+        vec![("server", deal.server.to_string()), ("cycles", results(deal)), ("so far", so_far(deal, token))];
+    rows.extend(describe::money(summary, token));
+    rows.push(("the file", whereabouts(deal)));
+    rows.push(("renewal", coming_renewal(deal, token)));
+    rows.push(("checked", freshness(deal)));
+    rows.extend(
+        warnings(deal, session).into_iter().map(|warning| ("WARNING", style(warning).red().to_string())),
+    );
+    table(heading, rows)
+}
+
+fn result(deal: &DealStatus, cycle: Cycle) -> &'static str {
+    match deal.audits.get(&cycle) {
         Some(Audit::Passed) => "passed",
         Some(Audit::Failed { .. }) => "FAILED",
         Some(Audit::NoRoot) => "FAILED (no proof)",
         Some(Audit::BadQuery) => "bad query",
         Some(_) => "not audited",
-        None if deal.disputed.contains(&Cycle(cycle)) => "demanded",
+        None if deal.disputed.contains(&cycle) => "demanded",
         None => "no result yet",
-    };
-    let audited = deal.audits.keys().chain(&deal.disputed).max().map_or(0, |cycle| cycle.0);
-    let cycles: Vec<u32> =
-        (1..=if is_running(deal) { audited.max(deal.summary.cycles_done) } else { audited }).collect();
-    describe::list(cycles.chunk_by(|a, b| result(*a) == result(*b)).map(|run| match run {
-        [first, .., last] => format!("{first}-{last} {}", result(*first)),
-        _ => format!("{} {}", run[0], result(run[0])),
+    }
+}
+
+/// Runs of cycles with the same result, such as `1-3 passed, 4 FAILED`.
+fn results(deal: &DealStatus) -> String {
+    let newest_known = deal.audits.keys().chain(&deal.disputed).max().copied().unwrap_or(Cycle(0));
+    let newest_over = Cycle(if is_running(deal) { deal.summary.cycles_done } else { 0 });
+    let newest = newest_known.max(newest_over);
+    let cycles: Vec<Cycle> = deal.summary.terms.all_cycles().take_while(|&cycle| cycle <= newest).collect();
+    let runs = cycles.chunk_by(|&a, &b| result(deal, a) == result(deal, b));
+    describe::list(runs.filter_map(|run| match *run {
+        [first, .., last] => Some(format!("{first}-{last} {}", result(deal, first))),
+        [only] => Some(format!("{only} {}", result(deal, only))),
+        [] => None,
     }))
 }
 
-fn describe_deal(deal: &DealStatus, token: &Token) -> String {
-    let (summary, id) = (&deal.summary, short(deal.summary.id));
-    let when_running = |text: String| if is_running(deal) { text } else { String::new() };
-    let so_far = format!(
-        "the server has earned {} and owes {}",
-        token.format(deal.price_so_far),
-        token.format(deal.penalties_so_far)
-    );
-    let kept = match (deal.renewed_by, summary.ends_at) {
-        (Some(renewal), _) => format!("see its renewal, {}", short(renewal)),
-        (None, end) => when_running(format!("the server may delete it from {}", time(end.unwrap_or(0)))),
-    };
-    let advice = format!("an audit failed: fetch the file now, with `rcsp client get {id} --out FILE`");
-    let rows =
-        [("server", deal.server.to_string()), ("cycles", results(deal)), ("so far", when_running(so_far))];
-    let last = [
-        ("the file", kept),
-        ("WARNING", if is_at_risk(deal) { style(advice).red().to_string() } else { String::new() }),
-    ];
-    let heading = format!("{id}  {} ({})  {}", deal.name, size(deal.bytes), describe::stage(summary));
-    table(heading, rows.into_iter().chain(describe::money(summary, token)).chain(last))
+fn so_far(deal: &DealStatus, token: &Token) -> String {
+    if !is_running(deal) {
+        return String::new();
+    }
+    let earned = token.format(deal.price_so_far);
+    let owed = token.format(deal.penalties_so_far);
+    format!("by these results the server has earned {earned} and owes {owed}")
 }
 
-impl Args {
-    pub async fn run(self, session: &Session) -> Result<Exit> {
-        let only = self.deal.map(|deal| session.home.find_deal(&deal)).transpose()?;
-        only.map(|id| client::receipt(&session.home, id)).transpose()?;
-        let (token, now) = session.token_and_time().await?;
-        let mut deals = client::status(&session.home, now)?;
-        deals.retain(|deal| only.is_none_or(|id| id == deal.summary.id));
-        let prose = deals
-            .iter()
-            .map(|deal| describe_deal(deal, &token))
-            .reduce(|all, deal| format!("{all}\n\n{deal}"));
-        let none = format!("No deals in {}. Start one with `rcsp client store`.", shown(session.home.path()));
-        session.terminal.result(&serde_json::json!({ "deals": deals }), prose.unwrap_or(none))?;
-        Ok(Exit::at_risk_if(deals.iter().any(if only.is_some() { has_failed } else { is_at_risk })))
+fn whereabouts(deal: &DealStatus) -> String {
+    match (deal.renewed_by, deal.summary.ends_at) {
+        (Some(renewal), _) => format!("see its renewal, {}", short(renewal)),
+        _ if deal.file_gone => "gone: the deal has ended, and the server no longer keeps it".into(),
+        (None, Some(end)) if is_running(deal) => format!("the server may delete it from {}", time(end)),
+        _ => String::new(),
+    }
+}
+
+fn coming_renewal(deal: &DealStatus, token: &Token) -> String {
+    match deal.summary.terms.deposit(Party::Client) {
+        Ok(deposit) if deal.awaits_renewal => {
+            format!("automatic, after the last cycle; it takes a second deposit of {}", token.format(deposit))
+        }
+        _ => String::new(),
+    }
+}
+
+/// How fresh the knowledge is of a deal that may still change.
+fn freshness(deal: &DealStatus) -> String {
+    let attended = format!("a client last ran at {}", time(deal.attended_at));
+    match deal.checked {
+        _ if deal.summary.finished => String::new(),
+        true => format!("against the chain; {attended}"),
+        false => format!("not against the chain, so this may be out of date; {attended}"),
     }
 }

@@ -1,21 +1,31 @@
 //! `rcsp client store` and `renew`.
 
-use super::quote::{describe_quote, size_of, OrderArgs};
+use super::{
+    quote::{describe_quote, size_of, OrderArgs},
+    status::warnings,
+};
 use crate::{
+    advice,
     arguments::{cycles, length_of},
     describe::{shown, table},
+    exit::WrongUsage,
     session::{token, Session},
 };
-use anyhow::Result;
+use anyhow::{anyhow, Context, Result};
 use rcsp_agent::{
-    client::{self, Draft},
+    client::{self, DealStatus, Draft, Quote},
     human::{self, short},
     local::files,
-    Client,
+    service::Storage,
+    Client, Error,
 };
 use rcsp_chain::Token;
+use rcsp_protocol::{DealId, Millis};
 use serde_json::json;
 use std::path::{Path, PathBuf};
+
+/// In place of a file, standard input.
+const STANDARD_INPUT: &str = "-";
 
 #[derive(clap::Args)]
 pub struct StartArgs {
@@ -37,39 +47,90 @@ impl StartArgs {
         copy: Option<&Path>,
     ) -> Result<()> {
         let terminal = &session.terminal;
+        let id = draft.id();
+        if let Some(copy) = copy {
+            client.ensure_receipt_fits(&draft, copy).await?;
+        }
         match draft.quote() {
-            Some(quote) => {
-                terminal.say(describe_quote(quote, token));
-                terminal.confirm(&format!("Lock {} now?", token.format(quote.deposit)), self.yes).await?;
-            }
-            None => terminal.say(format!("Resuming deal {}; nothing is paid twice.", short(draft.id()))),
+            Some(quote) => self.confirm(session, quote, token).await?,
+            None => terminal.say(format!("Resuming deal {}; nothing is paid twice.", short(id))),
         }
-        if let Some(copy) = copy.filter(|copy| draft.quote().is_some() || !copy.exists()) {
-            draft.receipt().save(copy)?;
+        if let Some(copy) = copy {
+            client.copy_receipt(&draft, copy).await?;
         }
+        let accept_delay = draft.quote().map_or(0, |quote| quote.accept_delay);
         let progress = terminal.progress("uploading", draft.size().stored);
-        let id = client.start(draft, progress).await?;
+        client.start(draft, progress).await.map_err(|error| with_advice(error, id, client, session))?;
+        let deal = status_of(id, session)?;
+        if !self.no_wait && deal.summary.ends_at.is_none() {
+            terminal.say(describe_wait(&deal, accept_delay, session));
+        }
         if !self.no_wait {
-            terminal.say("The server has everything. Waiting for it to accept.");
             client.await_acceptance(id).await?;
         }
-        let deal = client::status(&session.home, 0)?.into_iter().find(|deal| deal.summary.id == id);
-        let (ends_at, receipt) = (deal.and_then(|deal| deal.summary.ends_at), client.receipt_path(id));
-        let rows = [
-            (
-                "receipt",
-                format!("{}: copy it to another machine, as nothing else opens your file", shown(&receipt)),
-            ),
-            ("kept until", ends_at.map(human::time).unwrap_or_default()),
-            (
-                "now",
-                "keep `rcsp client run` running: a cycle that it misses is paid for without an audit".into(),
-            ),
-        ];
-        terminal
-            .say(table(format!("Deal {id} is {}", if ends_at.is_some() { "running" } else { "open" }), rows));
-        terminal.json(&json!({ "deal": id, "accepted": ends_at.is_some(), "receipt": receipt.to_string_lossy(), "ends_at": ends_at }))
+        report(&status_of(id, session)?, &client.receipt_path(id), token, session)
     }
+
+    async fn confirm(&self, session: &Session, quote: &Quote, token: &Token) -> Result<()> {
+        session.terminal.say(describe_quote(quote, token));
+        session.terminal.confirm(&format!("Lock {} now?", token.format(quote.deposit)), self.yes).await
+    }
+}
+
+fn with_advice(error: Error, id: DealId, client: &Client, session: &Session) -> anyhow::Error {
+    let failure = client.why_not_started(id).ok().flatten();
+    match failure.and_then(|failure| advice::client::about_failed_start(&failure, session)) {
+        Some(advice) if matches!(error, Error::NotStarted(_)) => anyhow!("{error}; {advice}"),
+        _ => error.into(),
+    }
+}
+
+/// The deal as its home knows it. Nothing that is shown of it here depends on the time.
+fn status_of(id: DealId, session: &Session) -> Result<DealStatus> {
+    let deals = client::status(&session.home, 0)?;
+    deals.into_iter().find(|deal| deal.summary.id == id).context("the home has lost the deal's record")
+}
+
+fn describe_wait(deal: &DealStatus, accept_delay: Millis, session: &Session) -> String {
+    let soonest = match accept_delay {
+        0 => "which it may do at any moment".to_owned(),
+        delay => format!("which it does no sooner than {} after the payment", human::duration(delay)),
+    };
+    let latest = deal
+        .summary
+        .next_deadline
+        .as_ref()
+        .map(|due| format!(", and by {} at the latest", human::time(due.until)));
+    format!(
+        "The server has everything. Waiting for it to accept, {soonest}{}. You can stop waiting with Ctrl-C, and leave it to `{}`.",
+        latest.unwrap_or_default(),
+        advice::client::run(session),
+    )
+}
+
+fn report(deal: &DealStatus, receipt: &Path, token: &Token, session: &Session) -> Result<()> {
+    let id = deal.summary.id;
+    let ends_at = deal.summary.ends_at;
+    let run = advice::client::run(session);
+    let deposit = token.format(deal.summary.locked);
+    let mut rows = vec![
+        (
+            "receipt",
+            format!("{}: copy it to another machine, as nothing else opens your file", shown(receipt)),
+        ),
+        ("kept until", ends_at.map(human::time).unwrap_or_default()),
+        ("renewal", format!("takes a second deposit of {deposit}, before this one comes back")),
+        ("now", format!("keep `{run}` running: a cycle that it misses is paid for without an audit")),
+    ];
+    rows.extend(warnings(deal, session).into_iter().map(|warning| ("WARNING", warning)));
+    let stage = if ends_at.is_some() { "running" } else { "open" };
+    session.terminal.say(table(format!("Deal {id} is {stage}"), rows));
+    session.terminal.json(&json!({
+        "deal": id,
+        "accepted": ends_at.is_some(),
+        "receipt": receipt.to_string_lossy(),
+        "ends_at": ends_at,
+    }))
 }
 
 #[derive(clap::Args)]
@@ -78,10 +139,14 @@ Afterwards `rcsp client run` must keep running: it makes the audits and claims t
 
 Examples:
   rcsp client store backup.tar --server rcsp://ACCOUNT@HOST:PORT --for 90d
-  rcsp client store backup.tar --server rcsp://… --judge rcsp://… --receipt backup.json --yes")]
+  rcsp client store backup.tar --server rcsp://… --judge rcsp://… --receipt backup.json --yes
+  tar -c photos | rcsp client store - --name photos.tar --server rcsp://… --yes")]
 pub struct StoreArgs {
-    /// The file
+    /// The file, or - for standard input
     file: PathBuf,
+    /// What to call the bytes of standard input [default: stdin]
+    #[arg(long, value_name = "NAME")]
+    name: Option<String>,
     #[command(flatten)]
     order: OrderArgs,
     /// Also write the receipt to this new file, before paying
@@ -93,15 +158,40 @@ pub struct StoreArgs {
 
 impl StoreArgs {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let size = size_of(&self.file)?;
-        self.receipt.as_deref().filter(|copy| !copy.exists()).map(files::ensure_creatable).transpose()?;
+        self.check_usage()?;
+        let is_piped = self.is_piped();
+        // The size only picks the tier, on which an order does not depend.
+        let size = if is_piped { Storage::size_of(0)? } else { size_of(&self.file)? };
+        if let Some(copy) = self.receipt.as_deref().filter(|copy| !copy.exists()) {
+            files::ensure_creatable(copy)?;
+        }
         let contracts = session.contracts().await?;
-        let (client, order) =
-            (session.client(&contracts).await?, self.order.order(session, &contracts, size).await?);
-        let draft = client
-            .prepare(&order, &self.file, session.terminal.progress("encoding", length_of(&self.file)))
-            .await?;
+        let client = session.client(&contracts).await?;
+        let order = self.order.order(session, &contracts, size).await?;
+        let progress = session.terminal.progress("encoding", length_of(&self.file));
+        let draft = if is_piped {
+            let name = self.name.as_deref().unwrap_or("stdin");
+            client.prepare_from_reader(&order, name, std::io::stdin(), progress).await?
+        } else {
+            client.prepare(&order, &self.file, progress).await?
+        };
         self.start.start(session, &client, token(&contracts), draft, self.receipt.as_deref()).await
+    }
+
+    fn is_piped(&self) -> bool {
+        self.file.as_os_str() == STANDARD_INPUT
+    }
+
+    fn check_usage(&self) -> Result<(), WrongUsage> {
+        if self.is_piped() && !self.start.yes {
+            return Err(WrongUsage(
+                "standard input carries the file, so nobody can be asked there; give --yes".into(),
+            ));
+        }
+        if !self.is_piped() && self.name.is_some() {
+            return Err(WrongUsage("--name is for standard input; a file keeps its own name".into()));
+        }
+        Ok(())
     }
 }
 
@@ -123,7 +213,8 @@ pub struct RenewArgs {
 
 impl RenewArgs {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let (old, contracts) = (session.home.find_deal(&self.deal)?, session.contracts().await?);
+        let old = session.home.find_deal(&self.deal)?;
+        let contracts = session.contracts().await?;
         let client = session.client(&contracts).await?;
         let draft = client.prepare_renewal(old, self.cycles).await?;
         self.start.start(session, &client, token(&contracts), draft, None).await

@@ -1,0 +1,241 @@
+//! Renewing without asking: what is checked before anything is paid, and what is said when it fails.
+
+use super::{
+    decide::PAID_TRIES,
+    renewal::{Renewal, Setback},
+    worse::{worsening, Bargain},
+    Client, Draft, Record, Risk,
+};
+use crate::{deal::patience::within, error::ClientError, human, Error, Result};
+use rcsp_chain::DealView;
+use rcsp_protocol::{Balance, DealId, Millis, Terms, Timestamp};
+
+/// The longest wait for a server's offer.
+const LONGEST_WAIT: Millis = 120_000;
+/// A stalling server must leave most of a window for queries and complaints.
+const SHARE_OF_WINDOW: u64 = 4;
+/// An obstacle that stays the same is logged again after this long.
+const REMINDER_EVERY: Millis = 86_400_000;
+
+/// What renewals take from the limit and from the account.
+#[derive(Default)]
+struct Claims {
+    prices: Balance,
+    /// The terms of those whose deposits are still in the account.
+    to_be_opened: Vec<Terms>,
+}
+
+impl Claims {
+    fn add_price(&mut self, record: &Record) {
+        let price = record.track.rates.price.saturating_mul(record.track.terms.cycles.into());
+        self.prices = self.prices.saturating_add(price);
+    }
+
+    fn add_deposit(&mut self, record: &Record) {
+        self.to_be_opened.push(record.track.terms.clone());
+    }
+}
+
+fn bargain(record: &Record) -> Bargain<'_> {
+    Bargain { terms: &record.track.terms, rates: &record.track.rates }
+}
+
+/// How long the server may take over its offer.
+fn patience(view: &DealView) -> Millis {
+    let windows = &view.deal.terms.windows;
+    let complaint = view.deal.schedule().complaint();
+    let window = match view.head.time {
+        now if now < complaint.start => windows.query,
+        now if now < complaint.end => complaint.end - now,
+        _ => windows.complaint,
+    };
+    LONGEST_WAIT.min(window / SHARE_OF_WINDOW)
+}
+
+impl Client {
+    /// Whether this client is to renew the deal by itself.
+    pub(super) fn renews(&self, record: &Record) -> bool {
+        self.renewal_limit.is_some() && record.is_storage()
+    }
+
+    /// Notes that the owner wants the file kept, so that a status can tell when it is not.
+    pub(super) fn note_wish_to_renew(&self, id: DealId) -> Result<()> {
+        let is_new = |record: &Record| {
+            self.renews(record) && record.renewal == Renewal::Unasked && record.gone_at.is_none()
+        };
+        if !is_new(&self.side.db.get(id)?) {
+            return Ok(());
+        }
+        self.side.db.update(id, |record| {
+            if is_new(record) {
+                record.renewal = Renewal::Wanted;
+            }
+        })
+    }
+
+    /// An owner who runs a client that does not renew no longer wants the running deals renewed.
+    pub(super) fn drop_withdrawn_wishes(&self) -> Result<()> {
+        let is_withdrawn = |record: &Record| {
+            !self.renews(record) && record.renewal.is_awaited() && record.track.is_running()
+        };
+        for (id, _) in self.side.db.live()?.iter().filter(|(_, record)| is_withdrawn(record)) {
+            self.side.db.update(*id, |record| {
+                if is_withdrawn(record) {
+                    record.renewal = Renewal::Unasked;
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Whether the deal has a renewal that has neither started nor failed. It looks at the chain for that.
+    pub(super) async fn is_being_renewed(&self, old: DealId) -> Result<bool> {
+        let Some(id) = self.side.db.get(old)?.renewal.begun() else { return Ok(false) };
+        if self.side.db.get(id)?.track.started_at.is_some() {
+            return Ok(false);
+        }
+        // The time comes first: a deal that is not accepted in a later block was not accepted by then.
+        let now = self.side.env.contracts.chain().head().await?.time;
+        let (renewal, _) = self.side.observe(id).await?;
+        self.note_failed_start(id, now).await?;
+        Ok(renewal.is_starting(now))
+    }
+
+    /// Makes every check that the renewal will make, while there is time to mend what fails.
+    pub(super) async fn rehearse_renewal(&self, view: &DealView) -> Result<()> {
+        let now = view.head.time;
+        let rehearsal = async {
+            let draft = self.offered_renewal(view).await?;
+            self.ensure_within_means(&draft, self.claims_ahead_of(view)?).await
+        };
+        match rehearsal.await {
+            // The deposit of the deal before this one is yet to come back.
+            Err(Error::InsufficientFunds(_)) if self.has_running_predecessor(view.id)? => {}
+            Err(error) => return self.note_hindrance(view, &error),
+            Ok(()) => {}
+        }
+        self.side.db.update(view.id, |record| record.note_renewal(Renewal::Rehearsed(now)))
+    }
+
+    /// Records a renewal, if nothing speaks against it. Its own steps then open it and hand it over.
+    pub(super) async fn renew_by_itself(&self, view: &DealView) -> Result<()> {
+        let renewal = async {
+            let mut draft = self.offered_renewal(view).await?;
+            let _alone = self.renewing.lock().await;
+            self.ensure_within_means(&draft, Claims::default()).await?;
+            draft.record.automatic = true;
+            self.begin(&draft).await.map(|()| draft.id)
+        };
+        match renewal.await {
+            Ok(id) => {
+                tracing::info!("renewing as deal {}", human::short(id));
+                Ok(())
+            }
+            Err(error) => self.note_hindrance(view, &error),
+        }
+    }
+
+    /// The renewal that the server offers now, unless its terms have got worse.
+    async fn offered_renewal(&self, view: &DealView) -> Result<Draft> {
+        let old = self.side.db.get(view.id)?;
+        let server = &old.receipt.placement()?.server;
+        let draft = within(patience(view), server, self.prepare_renewal(view.id, None)).await?;
+        match worsening(bargain(&old), bargain(&draft.record)) {
+            Some(how) if !draft.is_resumed() => Err(ClientError::WorseTerms(how).into()),
+            _ => Ok(draft),
+        }
+    }
+
+    /// Fails unless the limit and the account allow for `draft`, beside `claims` and the renewals made so far.
+    async fn ensure_within_means(&self, draft: &Draft, mut claims: Claims) -> Result<()> {
+        if draft.is_resumed() {
+            return Ok(());
+        }
+        let now = self.side.env.contracts.chain().head().await?.time;
+        for (_, record) in self.side.db.all()?.iter().filter(|(_, record)| record.automatic) {
+            if record.track.started_at.is_some() || record.is_starting(now) {
+                claims.add_price(record);
+            }
+            if record.track.status.is_none() && record.is_starting(now) {
+                claims.add_deposit(record);
+            }
+        }
+        claims.add_price(&draft.record);
+        let limit = self.renewal_limit.unwrap_or(0);
+        if claims.prices > limit {
+            let token = self.side.env.contracts.chain().properties().token.clone();
+            return Err(ClientError::OverRenewalLimit { total: claims.prices, limit, token }.into());
+        }
+        let mut claimed: Balance = 0;
+        for terms in &claims.to_be_opened {
+            claimed = claimed.saturating_add(self.side.budget(terms).await?.total());
+        }
+        self.side.ensure_affordable(&draft.record.track.terms, claimed, None).await
+    }
+
+    /// What the renewals that fall due before this deal's will have taken by then, if their terms stay the same.
+    fn claims_ahead_of(&self, view: &DealView) -> Result<Claims> {
+        let due = view.deal.schedule().complaint().start;
+        let mut claims = Claims::default();
+        for (id, other) in self.side.db.live()? {
+            let its_window = other.track.schedule(view.head.time).complaint();
+            let is_ahead = (its_window.start, id) < (due, view.id);
+            if is_ahead && other.is_active() && other.renewal.is_awaited() {
+                claims.add_price(&other);
+                if its_window.end > due {
+                    claims.add_deposit(&other);
+                }
+            }
+        }
+        Ok(claims)
+    }
+
+    fn has_running_predecessor(&self, id: DealId) -> Result<bool> {
+        let Some(old) = self.side.db.get(id)?.renews else { return Ok(false) };
+        Ok(self.side.db.get(old)?.is_active())
+    }
+
+    fn note_hindrance(&self, view: &DealView, error: &Error) -> Result<()> {
+        let window = view.deal.schedule().complaint();
+        let setback = Setback::from_error(error, view.head.time);
+        let record = self.side.db.get(view.id)?;
+        if record.renewal.setback().is_none_or(|last| is_news(last, &setback, window.start)) {
+            record.warn(view.id, Risk::NotRenewed { setback: setback.clone(), kept_until: window.end });
+        }
+        self.side.db.update(view.id, |record| record.note_renewal(Renewal::Hindered(setback)))
+    }
+
+    /// Takes the renewal `id`, which will never start, off the deal `old`, and says so.
+    pub(super) fn note_failed_renewal(&self, old: DealId, id: DealId, setback: Setback) -> Result<()> {
+        let is_automatic = self.side.db.get(id)?.automatic;
+        let changed = self.side.db.update(old, |record| {
+            if record.renewal != Renewal::Begun(id) {
+                return None;
+            }
+            record.renewal = Renewal::Failed(setback.clone());
+            record.failed_renewals = record.failed_renewals.saturating_add(is_automatic.into());
+            Some(record.clone())
+        })?;
+        let Some(record) = changed else { return Ok(()) };
+        self.announce(old);
+        let now = setback.at;
+        if !record.is_active() {
+            return self.tell_if_gone(old, now);
+        }
+        record.warn(old, Risk::NotRenewed { setback, kept_until: record.kept_until() });
+        if record.failed_renewals >= PAID_TRIES {
+            tracing::error!(
+                "{PAID_TRIES} renewals of {} have failed, so no more are tried",
+                record.receipt.name()
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Whether a setback is worth a line in the log, after the `last` one of a renewal that falls due at `due`.
+fn is_news(last: &Setback, setback: &Setback, due: Timestamp) -> bool {
+    let is_first_real_try = last.at < due && due <= setback.at;
+    let is_another_day = last.at / REMINDER_EVERY != setback.at / REMINDER_EVERY;
+    last.obstacle != setback.obstacle || is_first_real_try || is_another_day
+}
