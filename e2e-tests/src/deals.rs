@@ -96,7 +96,7 @@ pub fn a_demand_is_answered_in_full(net: &Testnet) {
 
     let (ours, theirs) = (client.finished("client", &deal), shop.user.finished("server", &deal));
     assert_settled(&ours, 1, 0);
-    let price_and_demand_fee = (PRICE + UNIT / 4) as i128;
+    let price_and_demand_fee = (PRICE + amount(&ours["terms"]["demand_fee"])) as i128;
     client.assert_balance(net, &ours, -price_and_demand_fee);
     shop.user.assert_balance(net, &theirs, price_and_demand_fee);
 }

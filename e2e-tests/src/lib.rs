@@ -48,7 +48,8 @@ const ON_ANY_CHAIN: &[Test] = named![
     manual::the_demo_runs_on_a_node,
 ];
 
-const ON_A_DEVNET: &[Test] = named![manual::the_walkthrough_works_as_it_stands,];
+const ON_A_DEVNET: &[Test] =
+    named![manual::the_walkthrough_works_as_it_stands, manual::the_recovery_works_as_it_stands,];
 
 const ON_THE_NODE: &[Test] = named![
     faults::the_node_is_restarted,

@@ -49,6 +49,11 @@ pub fn the_walkthrough_works_as_it_stands(_shared: &Testnet) {
     assert_printed_as_shown(&printed, on_a_devnet, &["cycles", "rates", "faults", "paid out"]);
 }
 
+pub fn the_recovery_works_as_it_stands(_shared: &Testnet) {
+    let printed = paste(&page("recovery.md"), &[("rcsp", Release::Present.binary())]);
+    assert!(printed.contains("Imported") && printed.contains("against the chain"), "{printed}");
+}
+
 pub fn the_walkthrough_goes_on_with_a_node(_shared: &Testnet) {
     let page = page("walkthrough.md");
     let (_, on_a_node) = page.split_once(ON_A_NODE).unwrap();

@@ -6,7 +6,7 @@ const PROMISED: [(&str, &[&str]); 9] = [
     ("deploy", &["deployment", "sap", "rcporp"]),
     ("client store", &["deal", "accepted", "receipt", "ends_at"]),
     ("client renew", &["deal", "accepted", "receipt", "ends_at"]),
-    ("client run --once", &["account", "live_deals", "errors", "next_deadline"]),
+    ("client run --once", &["account", "live_deals", "errors", "next_deadline", "at_risk"]),
     ("client export", &["deal", "receipt"]),
     ("client import", &["deals"]),
     ("close", &["deal", "closed", "split"]),

@@ -126,7 +126,8 @@ impl Inner {
         // Those that were committed later have counted this one.
         let promised = if record.committed { 0 } else { self.promised_money().await? };
         let deadline = Some(view.deal.accept_window().end);
-        let affordable = self.side.ensure_affordable(&view.deal.terms, promised, deadline).await;
+        let affordable =
+            self.side.ensure_affordable_after(record.track.fees, &view.deal.terms, promised, deadline).await;
         if let Err(Error::InsufficientFunds(_)) = affordable {
             self.side.db.update(id, |record| record.short_of_funds = true)?;
         }

@@ -90,7 +90,7 @@ impl Length {
 }
 
 impl OrderArgs {
-    pub async fn order(self, session: &Session, contracts: &Contracts, _size: Size) -> Result<Order> {
+    pub async fn order(self, session: &Session, contracts: &Contracts) -> Result<Order> {
         let server = session.server(self.server.as_ref())?;
         let cycles = match self.length {
             Some(length) => length.cycles_of(&price_list(contracts, &Https.into(), &server).await?)?,
@@ -213,7 +213,7 @@ impl Args {
             None => Storage::size_of(self.size.unwrap_or(0))?,
         };
         let contracts = session.contracts().await?;
-        let order = self.order.order(session, &contracts, size).await?;
+        let order = self.order.order(session, &contracts).await?;
         let quote = order.quote(&contracts, &Https.into(), &session.policy(&contracts)?, size).await?;
         session.terminal.result(&quote, describe_quote(&quote, token(&contracts)))
     }

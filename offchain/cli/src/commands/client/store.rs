@@ -16,7 +16,6 @@ use rcsp_agent::{
     client::{self, DealStatus, Draft, Quote},
     human::{self, short},
     local::files,
-    service::Storage,
     Client, Error,
 };
 use rcsp_chain::Token;
@@ -160,14 +159,15 @@ impl StoreArgs {
     pub async fn run(self, session: &Session) -> Result<()> {
         self.check_usage()?;
         let is_piped = self.is_piped();
-        // The size only picks the tier, on which an order does not depend.
-        let size = if is_piped { Storage::size_of(0)? } else { size_of(&self.file)? };
+        if !is_piped {
+            size_of(&self.file)?;
+        }
         if let Some(copy) = self.receipt.as_deref().filter(|copy| !copy.exists()) {
             files::ensure_creatable(copy)?;
         }
         let contracts = session.contracts().await?;
         let client = session.client(&contracts).await?;
-        let order = self.order.order(session, &contracts, size).await?;
+        let order = self.order.order(session, &contracts).await?;
         let progress = session.terminal.progress("encoding", length_of(&self.file));
         let draft = if is_piped {
             let name = self.name.as_deref().unwrap_or("stdin");
