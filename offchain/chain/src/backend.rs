@@ -47,16 +47,6 @@ pub enum Finality {
     Stalled(Duration),
 }
 
-/// A transaction that is yet to be sent, and whose fee is wanted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
-pub struct Estimate {
-    /// The bytes of the contract's input.
-    pub input_bytes: usize,
-    /// The weight that the contract uses, in picoseconds. The chain adds that of the transaction around it.
-    pub ref_time: u64,
-}
-
 /// A chain with the contracts pallet. Everything read is finalized, and every method but the two that wait has a
 /// time limit.
 ///
@@ -107,12 +97,6 @@ pub trait Chain: Send + Sync {
     #[doc(hidden)]
     async fn fees(&self, _escrow: AccountId) -> Result<Fees> {
         Ok(Fees::default())
-    }
-
-    /// The fee of a contract call of this size and weight.
-    #[doc(hidden)]
-    async fn fee(&self, _call: Estimate) -> Result<Balance> {
-        Ok(0)
     }
 
     /// Sends `calls` as [`Contracts::send`](crate::Contracts::send) says, and returns an outcome for each.

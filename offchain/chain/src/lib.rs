@@ -42,8 +42,6 @@ mod token;
 mod view;
 mod wall_clock;
 
-#[doc(hidden)]
-pub use backend::Estimate;
 pub use backend::{Chain, Finality, Head, Properties};
 pub use connect::connect;
 pub use contracts::Contracts;

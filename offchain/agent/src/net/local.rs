@@ -5,7 +5,7 @@ use crate::{sync::lock, Address};
 use async_trait::async_trait;
 use axum::{
     body::Body,
-    http::{Request, StatusCode},
+    http::{header::ALLOW, Request, StatusCode},
     Router,
 };
 use bytes::Bytes;
@@ -60,6 +60,13 @@ impl LocalNetwork {
     /// From now on, shows `observer` every request with its host.
     pub fn observe(&self, observer: impl Fn(&str, &Request<Bytes>) + Send + Sync + 'static) {
         lock(&self.0).observer = Some(Arc::new(observer));
+    }
+
+    /// The methods that `host` takes at `path`, by its own word.
+    pub async fn methods(&self, host: &str, path: &str) -> Option<Vec<String>> {
+        let routes = lock(&self.0).hosts.get(host).cloned()?;
+        let Ok(reply) = routes.oneshot(Request::options(path).body(Body::empty()).ok()?).await;
+        Some(reply.headers().get(ALLOW)?.to_str().ok()?.split(',').map(String::from).collect())
     }
 }
 

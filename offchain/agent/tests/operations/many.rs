@@ -7,7 +7,7 @@ use rcsp_agent::{
     reconcile::{forever, Agent},
     Client,
 };
-use rcsp_chain::{Call, Chain, Contracts, Embedded, Estimate, Head, Outcome, Properties, Result, Signer};
+use rcsp_chain::{Call, Chain, Contracts, Embedded, Head, Outcome, Properties, Result, Signer};
 use rcsp_protocol::{AccountId, Balance, Faults, Timestamp, Windows};
 use std::{
     ops::RangeInclusive,
@@ -57,10 +57,6 @@ impl Chain for Counting {
 
     async fn balance(&self, account: AccountId) -> Result<Balance> {
         self.0.balance(account).await
-    }
-
-    async fn fee(&self, call: Estimate) -> Result<Balance> {
-        self.0.fee(call).await
     }
 
     async fn submit(

@@ -10,7 +10,7 @@ mod pallet;
 pub mod runtime;
 mod tariff;
 
-use crate::{fees::idle_call, Call, Chain, Estimate, Fees, Head, Outcome, Properties, Result, Signer, Token};
+use crate::{fees::idle_call, Call, Chain, Fees, Head, Outcome, Properties, Result, Signer, Token};
 use async_trait::async_trait;
 use clock::Clock;
 use ledger::Ledger;
@@ -208,10 +208,6 @@ impl Chain for Embedded {
         }
         let weights = tariff::weights(self.ledger().weigh(&idle_call(escrow))?);
         Fees::by(|work| ready(Ok(tariff.fee(work.input_bytes, weights.of(work))))).await
-    }
-
-    async fn fee(&self, call: Estimate) -> Result<Balance> {
-        Ok(self.ledger().tariff.fee(call.input_bytes, call.ref_time))
     }
 
     async fn submit(

@@ -22,7 +22,7 @@ mod transaction;
 mod watches;
 
 use crate::{
-    outcome::Bookkeeper, wall_clock::wall_time, Call, Chain, Error, Estimate, Fees, Finality, Head, Outcome,
+    outcome::Bookkeeper, wall_clock::wall_time, Call, Chain, Error, Fees, Finality, Head, Outcome,
     Properties, Result, Signer,
 };
 use async_trait::async_trait;
@@ -33,7 +33,7 @@ use futures::{stream, StreamExt, TryStreamExt};
 use preflight::Preflight;
 use rcsp_protocol::{AccountId, Balance, Millis, Timestamp};
 use rpc::{decode, Endpoint};
-use runtime::{Account, Weight};
+use runtime::Account;
 use scale::Encode;
 use std::{ops::RangeInclusive, sync::Arc};
 use tokio::{sync::Semaphore, task::JoinHandle, time::timeout};
@@ -220,14 +220,6 @@ impl Chain for Node {
     async fn fees(&self, escrow: AccountId) -> Result<Fees> {
         let _permit = self.dry_runs.acquire().await;
         self.preflight(NOBODY).await?.fees(escrow).await
-    }
-
-    async fn fee(&self, call: Estimate) -> Result<Balance> {
-        let _permit = self.reads.acquire().await;
-        self.preflight(NOBODY)
-            .await?
-            .fee_of_call(call.input_bytes, Weight { ref_time: call.ref_time, proof_size: 0 })
-            .await
     }
 
     async fn submit(

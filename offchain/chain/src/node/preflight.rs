@@ -157,7 +157,7 @@ impl<'a> Preflight<'a> {
     }
 
     /// The fee of a contract call that uses all of `weight`.
-    pub async fn fee_of_call(&self, input_bytes: usize, weight: Weight) -> Result<Balance> {
+    async fn fee_of_call(&self, input_bytes: usize, weight: Weight) -> Result<Balance> {
         let call = Call { contract: self.account, name: "", input: vec![0; input_bytes], value: 0 };
         let limits = Limits { weight, storage_deposit: Some(self.follower.properties.item_deposit) };
         self.fee(&Action::Call(&call, limits)).await

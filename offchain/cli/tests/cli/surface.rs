@@ -114,7 +114,7 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
     let paths = Arc::new(Mutex::new(BTreeSet::new()));
     let seen = paths.clone();
     world.network.observe(move |host, request| {
-        seen.lock().unwrap().insert(format!("{host}{} {}", request.uri().path(), request.method()));
+        seen.lock().unwrap().insert((host.to_owned(), request.uri().path().to_owned()));
     });
     desk.write("file", "abc");
     let draft = world
@@ -171,9 +171,13 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
         together(&world.agents()).await?;
     }
     insta::assert_snapshot!("json_of_a_deal", shapes(values));
-    insta::assert_snapshot!(
-        "routes",
-        Vec::from_iter(paths.lock().unwrap().clone()).join("\n").replace(&id.to_string(), "DEAL")
-    );
+    let used = paths.lock().unwrap().clone();
+    let mut routes = BTreeSet::new();
+    for (host, path) in used {
+        let methods = world.network.methods(&host, &path).await.unwrap();
+        routes.extend(methods.iter().map(|method| format!("{host}{path} {method}")));
+    }
+    let routes = Vec::from_iter(routes).join("\n").replace(&id.to_string(), "DEAL");
+    insta::assert_snapshot!("routes", routes);
     Ok(())
 }
