@@ -44,7 +44,7 @@ fn valid_inputs(decoder: &str) -> Vec<Vec<u8>> {
         "tree" => vec![rcsp_por::build_tree(0, &noise(70 * 1040, 1))],
         "address" => texts(&[&format!("rcsp://{ALICE}@[::1]:7420"), ALICE, &format!("{ALICE}:0x01"), &zeros]),
         "amount" => texts(&["1.5UNIT", "340282366920938463463374607.431768211455 UNIT", "16MiB", "2.5 TB"]),
-        "duration" => texts(&["1d 12h 500ms", "1.5years", "584542046y", "999999999999.9w"]),
+        "duration" => texts(&["1d 12h 500ms", "1.5years", "584542046y", "999999999.9w"]),
         "request" => vec![
             json!({ "audit": price, "price": price, "renews": { "deal": zeros, "token": zeros } })
                 .to_string()

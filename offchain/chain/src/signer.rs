@@ -89,7 +89,9 @@ mod tests {
     #[test]
     fn a_secret_follows_from_the_key_and_the_purpose_alone() {
         let secret = |uri, purpose| hex::encode(Signer::from_uri(uri).unwrap().secret_for(purpose));
-        assert_eq!(secret("//Alice", "records"), "PIN");
+        // Stored files are sealed under such secrets, so this value must never change.
+        let pinned = "8b10089f33656f1f098b9b1581105ed1329231bf9c734966a0672f11ec7d5056";
+        assert_eq!(secret("//Alice", "records"), pinned);
         assert_ne!(secret("//Alice", "records"), secret("//Alice", "maps"));
         assert_ne!(secret("//Alice", "records"), secret("//Bob", "records"));
     }

@@ -7,7 +7,10 @@ use super::{
 use crate::{local::db::Db, sync::lock, Result};
 use rcsp_chain::{Call, Costs, Error};
 use rcsp_protocol::{DealId, Timestamp};
-use std::sync::{Arc, Mutex};
+use std::sync::{
+    atomic::{AtomicUsize, Ordering::SeqCst},
+    Arc, Mutex,
+};
 
 /// The books' entry for one sending. It counts as in doubt from before the calls leave until their fate is known, so
 /// that a crash in between shows in the books.
@@ -15,9 +18,20 @@ struct Entry<R> {
     db: Arc<Db<R>>,
     id: DealId,
     is_in_doubt: Mutex<bool>,
+    /// The calls whose costs it has not been told. Those that land late are told one by one.
+    unheard: AtomicUsize,
 }
 
 impl<R: Tracked> Entry<R> {
+    fn book(&self, costs: Costs) {
+        let _ = self.unheard.fetch_update(SeqCst, SeqCst, |calls| calls.checked_sub(1));
+        self.write(costs, self.may_hear_more());
+    }
+
+    fn may_hear_more(&self) -> bool {
+        self.unheard.load(SeqCst) > 0
+    }
+
     /// A database that cannot be written must not keep a call from its window, so a failure is only logged.
     fn write(&self, costs: Costs, in_doubt: bool) {
         let mut is_in_doubt = lock(&self.is_in_doubt);
@@ -43,12 +57,13 @@ impl<R: Tracked> Side<R> {
         if calls.is_empty() {
             return Ok(());
         }
-        let entry = Arc::new(Entry { db: self.db.clone(), id, is_in_doubt: Mutex::new(false) });
+        let unheard = AtomicUsize::new(calls.len());
+        let entry = Arc::new(Entry { db: self.db.clone(), id, is_in_doubt: Mutex::new(false), unheard });
         entry.write(Costs::default(), true);
         let booked = entry.clone();
-        let book = move |costs| booked.write(costs, false);
+        let book = move |costs| booked.book(costs);
         let sent = self.env.contracts.send_booking(&self.env.signer, calls, deadline, book).await;
-        entry.write(Costs::default(), matches!(sent, Err(Error::Unconfirmed(_))));
+        entry.write(Costs::default(), matches!(sent, Err(Error::Unconfirmed(_))) && entry.may_hear_more());
         Ok(sent?)
     }
 }

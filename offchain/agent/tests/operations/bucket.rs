@@ -41,9 +41,6 @@ impl Bucket {
             tokio::time::sleep(Duration::from_millis(self.delay.load(SeqCst))).await;
             self.reading.fetch_sub(1, SeqCst);
         }
-        if request.method() == Method::PUT && request.uri().path().ends_with(".seg") {
-            tokio::time::sleep(Duration::from_millis(self.upload_time.load(SeqCst))).await;
-        }
         // Like some stores, it lacks the request that deletes many objects.
         let is_bulk_delete = request.method() == Method::POST;
         if is_bulk_delete || request.method() == Method::DELETE && self.refuses_deletion.load(SeqCst) {
@@ -75,10 +72,16 @@ impl Bucket {
         let answer = move |request: Request<Incoming>| {
             let (service, front) = (service.clone(), front.clone());
             async move {
-                match front.lets_through(&request).await {
-                    true => hyper::service::Service::call(&service, request).await,
-                    false => Ok(Response::builder().status(503).body(s3s::Body::empty()).unwrap()),
+                if !front.lets_through(&request).await {
+                    return Ok(Response::builder().status(503).body(s3s::Body::empty()).unwrap());
                 }
+                let is_upload = request.method() == Method::PUT && request.uri().path().ends_with(".seg");
+                let response = hyper::service::Service::call(&service, request).await;
+                // It waits after reading: a peer that reads nothing for so long has stalled, and is rightly dropped.
+                if is_upload {
+                    tokio::time::sleep(Duration::from_millis(front.upload_time.load(SeqCst))).await;
+                }
+                response
             }
         };
         tokio::spawn(async move {

@@ -27,7 +27,8 @@ async fn a_deal_of_three_segments_runs_from_upload_to_deletion() {
     let mut rig = Rig::new().await;
     rig.go_public().await;
     let id = rig.deal(29 * MIB, 2).await;
-    assert_eq!(names_in(&rig.segments().join(id.to_string())).len(), 3 + 3 + 1);
+    // The segments, their trees, the tree over those, and the deal's file.
+    assert_eq!(names_in(&rig.segments().join(id.to_string())).len(), 3 + 3 + 1 + 1);
     rig.run_through(id, 2).await;
     assert!(rig.fetch(id).await == (noise(29 * MIB, 0), 0));
     assert_eq!((rig.settle(id).await, rig.audits(id)), (Faults::NONE, vec![Audit::Passed; 2]));
@@ -139,7 +140,7 @@ async fn a_wrong_token_reads_and_writes_nothing() {
             assert_eq!(status, 403, "{method} {rest}");
         }
     }
-    assert!(!rig.segments().join(waiting.id.to_string()).exists());
+    assert_eq!(names_in(&rig.segments().join(waiting.id.to_string())), [format!("deal-{}.json", waiting.id)]);
     assert_eq!(waiting.propose(server).await, None);
     let (status, pieces) =
         ask(server, &format!("GET /v1/deals/{running}/responses/1"), rig.token(running), &[]).await;

@@ -67,6 +67,16 @@ impl Faulty {
         Ok(())
     }
 
+    /// A double is like the call of another program with the same key: its sender never hears of it.
+    fn book_as_a_double(&self) -> Bookkeeper {
+        let stage = Arc::downgrade(&self.stage);
+        let role = self.role;
+        Arc::new(move |outcome| {
+            let cost = outcome.fee as i128 + outcome.storage_deposit;
+            stage.upgrade().unwrap().state().costs_of_doubles[role as usize] += cost;
+        })
+    }
+
     fn pool(&self, calls: &[Call], bookkeeper: Option<Bookkeeper>) {
         let lands_at = self.stage.now() + self.below(WINDOW * 3 / 2);
         let replaceable = self.below(2) == 0;
@@ -171,7 +181,7 @@ impl Chain for Faulty {
                 let block = self.real().head().await?.number;
                 if fate.is_some() {
                     stage.note(role, "transaction doubled");
-                    self.pool(calls, late);
+                    self.pool(calls, Some(self.book_as_a_double()));
                 }
                 sleep(FINALITY).await;
                 self.floor.fetch_max(block, Relaxed);

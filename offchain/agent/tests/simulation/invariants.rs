@@ -98,7 +98,8 @@ pub async fn check(stage: &Stage, before: Balances) {
     assert_eq!(found, gains, "each account gains what the formulas say");
     for party in Party::BOTH.into_iter().filter(|&party| stage.script.is_honest(party)) {
         let role = Role::from(party) as usize;
-        check_books(stage, party, changes[role], gains[role]);
+        let own_change = changes[role] + stage.state().costs_of_doubles[role];
+        check_books(stage, party, own_change, gains[role]);
     }
 }
 

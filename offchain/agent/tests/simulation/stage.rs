@@ -65,6 +65,8 @@ pub struct State {
     pub storage_deposits: [i128; 5],
     /// By [`Role`].
     pub fees: [Balance; 5],
+    /// The part of both that doubled transactions caused, by [`Role`].
+    pub costs_of_doubles: [i128; 5],
     /// What each party's home says in the end, if it has the deal.
     pub books: PerParty<Option<Books>>,
     /// The deal's record, as it last was on chain.

@@ -2,6 +2,7 @@
 
 use super::*;
 use rustix::process::{kill_process, Pid, Signal};
+use serde_json::json;
 use std::{io::BufRead, process::Child};
 
 /// A process that runs until it is stopped. Its temporary files are in the desk's `tmp`.
@@ -85,13 +86,16 @@ fn a_deal_runs_to_its_end_with_no_fault_while_days_are_skipped() {
     desk.json(&format!("client get {deal} --out back {flags}"));
     assert!(desk.read("back") == desk.read("file"));
 
-    let _client = Daemon::start(&desk, &format!("client run {flags}"));
+    let mut client = Daemon::start(&desk, &format!("client run --json {flags}"));
+    assert_eq!(client.json()["live_deals"], 1);
     desk.json(&format!("devnet skip 2d {flags}"));
-    let public = desk.json(&format!("inspect {deal} {flags}"));
-    println!("{public:#}");
+    assert_eq!(desk.json(&format!("inspect {deal} {flags}"))["record"]["status"], "active");
     desk.json(&format!("devnet skip 3d {flags}"));
-    let status = desk.json(&format!("client status {deal} {flags}"));
-    panic!("{status:#}");
+    let status = desk.json(&format!("client status {deal} {flags}"))["deals"][0].take();
+    let passed = json!({ "result": "passed" });
+    assert_eq!(status["audits"], json!({ "1": passed, "2": passed, "3": passed }), "{status:#}");
+    assert_eq!(status["status"], "settled", "{status:#}");
+    assert_eq!(status["books"]["price"], "-750000000000");
 }
 
 #[test]
@@ -105,7 +109,7 @@ fn wrong_use_is_explained() {
 
     let mut devnet = Daemon::start(&desk, "devnet --listen localhost:0 --servers 0 --json");
     let up = devnet.json();
-    assert_eq!(up["servers"], serde_json::json!([]));
+    assert_eq!(up["servers"], json!([]));
     let flags = flags(&up);
     desk.fails(&format!("devnet skip 1d {}", flags.replace("devnet://", "ws://")), 1, "that is no devnet");
     desk.fails(&format!("devnet fund //Bob 5 {flags}"), 1, "it has no unit");

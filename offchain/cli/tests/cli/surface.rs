@@ -41,7 +41,7 @@ fn help() {
 fn wrong_usage_is_one_json_value_too() {
     let desk = Desk::new();
     for (arguments, reason) in [
-        ("client store --json", "not provided: --server <ADDRESS> <FILE>"),
+        ("client store --json", "not provided: <FILE>"),
         ("close propose 7f3a9c --json", "--pay <AMOUNT>|--client-gets <AMOUNT>"),
         ("--json sell", "unrecognized subcommand 'sell'"),
         ("demo --cheat wrong-answer --json", "does not apply"),
