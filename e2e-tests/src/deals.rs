@@ -32,7 +32,12 @@ pub fn an_honest_deal_restores_the_file_and_explains_every_unit(net: &Testnet) {
     client.assert_balance(net, &ours, -3 * PRICE as i128);
     shop.user.assert_balance(net, &theirs, 3 * PRICE as i128);
     // All storage deposits are back, but for the two agreements: an item and 97 bytes each.
-    println!("DEP {} {}", ours["storage_deposit"], theirs["storage_deposit"]);
+    // The pallet refunds a share of the contract's deposit for bytes, and one of that for items, and rounds each down.
+    // That leaves one planck of each kind with the contract, and whichever party clears first, each loses one.
+    assert_eq!(
+        [&ours["storage_deposit"], &theirs["storage_deposit"]].map(amount),
+        [2 * (UNIT / 10 + 97 * 5_000_000) + 1, 1]
+    );
     assert!(amount(&ours["fees"]) <= amount(&quote["fees"]), "{ours:#} {quote:#}");
 
     assert!(!shop.user.path(&format!("home/segments/{deal}")).exists());

@@ -1,6 +1,5 @@
 //! The exit status.
 
-use rcsp_agent::error::LocalError;
 use std::fmt;
 
 /// How a command ended.
@@ -9,7 +8,7 @@ pub enum Exit {
     Done = 0,
     Failed = 1,
     WrongUsage = 2,
-    /// An audit failed, a scrub found damage, or the file is beyond repair or gone.
+    /// A file is at risk or beyond repair, or an audit or a scrub found damage.
     DataAtRisk = 3,
 }
 
@@ -25,7 +24,6 @@ impl Exit {
     pub fn of(error: &anyhow::Error) -> Exit {
         match error.downcast_ref() {
             Some(rcsp_agent::Error::File(rcsp_por::Error::BeyondRepair { .. })) => Exit::DataAtRisk,
-            Some(rcsp_agent::Error::Local(LocalError::FileDeleted { .. })) => Exit::DataAtRisk,
             _ if error.is::<WrongUsage>() => Exit::WrongUsage,
             _ => Exit::Failed,
         }

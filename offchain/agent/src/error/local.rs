@@ -116,7 +116,7 @@ pub enum LocalError {
         account: AccountId,
     },
     /// The server says that it has deleted a receipt's file. Asking again will not help.
-    #[error("the file is gone: {server} says that its deal has ended, and that it has deleted the data")]
+    #[error("the file is gone: {server} says that its deal has ended, and its data are deleted")]
     #[non_exhaustive]
     FileDeleted {
         /// Its `HOST:PORT`.

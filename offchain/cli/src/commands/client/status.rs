@@ -17,7 +17,7 @@ use rcsp_protocol::{Cycle, Party, Status};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
-It reads the chain if a node is set, and needs no key. It exits with 3 if a file is at risk: an audit has failed, a
+It reads the chain if a node is set, and needs no key. It exits with 3 if a file is at risk: an audit has failed, a \
 cycle was not delivered or not audited, or a renewal is failing or has failed.")]
 pub struct Args {
     /// Only this deal; the first digits of its id will do

@@ -17,7 +17,7 @@ use rcsp_protocol::{AccountId, Millis};
 use serde_json::json;
 
 const ABOUT: &str = "\
-It is for trying and testing. The chain lives in memory and the servers' homes are temporary, so all deals and stored
+It is for trying and testing. The chain lives in memory and the servers' homes are temporary, so all deals and stored \
 files are gone when it stops. //Alice to //Ferdie hold a million UNIT each.
 
 Examples:
@@ -54,7 +54,7 @@ struct Start {
 enum Command {
     /// Move a devnet's clock on
     #[command(after_help = "\
-The clock stops whenever a running daemon has something to do, so that it misses no window. A daemon that is not
+The clock stops whenever a running daemon has something to do, so that it misses no window. A daemon that is not \
 running misses them, as it would on any chain.
 
 Example:

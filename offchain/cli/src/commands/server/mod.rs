@@ -48,7 +48,7 @@ Examples:
     },
     /// Put a backup in the place of the database, while the server is stopped
     #[command(after_help = "\
-The database that it replaces is kept under another name. At its next start the server takes up what has
+The database that it replaces is kept under another name. At its next start the server takes up what has \
 happened since the backup, from its storage and the chain.")]
     Restore {
         /// The backup
