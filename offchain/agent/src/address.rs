@@ -61,7 +61,11 @@ impl FromStr for Address {
         let invalid = |why: &dyn fmt::Display| {
             Error::Invalid(format!("an address is {SCHEME}ACCOUNT@HOST:PORT: {why}"))
         };
-        let split = text.trim().trim_end_matches('/').split_at_checked(SCHEME.len());
+        let split = text
+            .trim()
+            .trim_matches(['<', '>', '"', '\u{200b}'])
+            .trim_end_matches('/')
+            .split_at_checked(SCHEME.len());
         let (_, rest) = split
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(SCHEME))
             .ok_or_else(|| invalid(&"it begins otherwise"))?;

@@ -121,6 +121,12 @@ pub trait Agent: Send + Sync {
         self.step(id).await
     }
 
+    /// Takes up the deals that its database has lost. It comes before any step.
+    #[doc(hidden)]
+    async fn recover(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Warns about whatever threatens its deals as a whole.
     #[doc(hidden)]
     async fn survey(&self) -> Result<()> {
@@ -165,6 +171,7 @@ async fn repeat_until_idle<F: Future<Output = Result<Next>>>(step: impl Fn() -> 
 /// not hold up the others.
 pub async fn once(agent: &dyn Agent) -> Result<Vec<(DealId, Result<Next>)>> {
     agent.chain().present().await?;
+    warn_of(agent.recover().await);
     let visit = |id| async move {
         let next = repeat_until_idle(|| agent.step_in_one_run(id)).instrument(span(id)).await;
         (id, next)
@@ -179,12 +186,13 @@ pub async fn once(agent: &dyn Agent) -> Result<Vec<(DealId, Result<Next>)>> {
         let visits = stream::iter(unvisited).map(visit).buffer_unordered(DEALS_AT_ONCE);
         results.extend(visits.collect::<Vec<_>>().await);
     }
-    survey(agent).await;
+    warn_of(agent.survey().await);
     Ok(results.into_iter().collect())
 }
 
-async fn survey(agent: &dyn Agent) {
-    if let Err(error) = agent.survey().await {
+/// For work that must not keep any deal from its steps.
+fn warn_of(outcome: Result<()>) {
+    if let Err(error) = outcome {
         tracing::warn!("{error}");
     }
 }
@@ -217,10 +225,12 @@ async fn catch_up_persistently(agent: &dyn Agent, id: DealId) -> Next {
 
 /// Runs the agent until the future is dropped. Each deal has a task of its own, which sleeps until it is due.
 pub async fn forever(agent: Arc<dyn Agent>) {
+    warn_of(agent.recover().await);
     let surveys = async {
         loop {
-            survey(&*agent).await;
+            warn_of(agent.survey().await);
             sleep(SURVEY).await;
+            warn_of(agent.recover().await);
         }
     };
     tokio::join!(supervise(agent.clone()), surveys);

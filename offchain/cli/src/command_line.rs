@@ -20,6 +20,12 @@ const REPEATED_SETTINGS: [&str; 5] = ["home", "node", "deployment", "key", "pass
 
 /// The command line. Wrong usage ends the program.
 pub fn parse() -> Cli {
+    // `RCSP_KEY=` is how people unset a variable for one command. No other thread runs yet.
+    for (name, value) in std::env::vars_os() {
+        if value.is_empty() && name.as_bytes().starts_with(b"RCSP_") {
+            std::env::remove_var(name);
+        }
+    }
     try_parse().unwrap_or_else(|error| exit_with(&error))
 }
 

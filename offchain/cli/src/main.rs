@@ -27,10 +27,14 @@ async fn run(command: Command, session: &Session) -> anyhow::Result<Exit> {
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut terminate = signal(SignalKind::terminate())?;
     let is_daemon = command.is_daemon();
+    // Only a devnet has files to clean up. Any other command is left to `nohup`, which a handler would override.
+    let is_devnet = is_daemon && matches!(command, Command::Devnet(_));
+    let mut hangup = is_devnet.then(|| signal(SignalKind::hangup())).transpose()?;
     tokio::select! {
         ended = command.run(session) => return ended,
         _ = interrupt.recv() => {}
         _ = terminate.recv() => {}
+        Some(()) = async { hangup.as_mut()?.recv().await } => {}
     }
     anyhow::ensure!(is_daemon, "interrupted");
     tracing::info!("stopped");

@@ -28,7 +28,7 @@ use scale::{DecodeAll, Encode};
 use std::sync::Arc;
 
 /// The statement and the key of a deal's first demand serve for all, so that many demands cannot fill the disk.
-const ALL_CYCLES: Cycle = Cycle(0);
+pub(super) const ALL_CYCLES: Cycle = Cycle(0);
 
 impl Host for Arbiter {
     fn routes(&self, certificate: Digest) -> Routes {
@@ -118,6 +118,7 @@ impl Inner {
             let rulings = case.rulings.entry(cycle).or_default();
             Ok(*rulings[by].get_or_insert(ruling))
         })??;
+        self.keep_minutes(view.id);
         tracing::info!(deal = %human::short(view.id), "the {by}'s complaint about cycle {cycle}: {ruling:?}");
         Ok(())
     }
@@ -207,6 +208,7 @@ impl Inner {
             }
             _ => {}
         })?;
+        self.keep_minutes(id);
         tracing::info!(deal = %human::short(id), "the answer for cycle {cycle}: {ruling:?}");
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod case;
 mod hearing;
+mod minutes;
 
 use crate::{
     deal::side::Sight,
@@ -14,7 +15,7 @@ use async_trait::async_trait;
 use case::{Case, Step};
 use rcsp_chain::Chain;
 use rcsp_protocol::DealId;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use tokio::sync::broadcast;
 
 /// An arbiter, with all the cases of its home. Clones are the same arbiter.
@@ -31,6 +32,8 @@ struct Inner {
     memory: Budget,
     chain_lookups: ChainLookups,
     news: broadcast::Sender<DealId>,
+    /// Held while minutes are written, so that older ones never replace newer.
+    minuting: Mutex<()>,
 }
 
 debug_without_fields!(Arbiter);
@@ -44,7 +47,9 @@ impl Arbiter {
             memory: Budget::new(limits::MESSAGE_MEMORY),
             chain_lookups: ChainLookups::default(),
             news: broadcast::Sender::new(limits::NEWS),
+            minuting: Mutex::default(),
         };
+        inner.take_up_minutes()?;
         Ok(Arbiter { inner: Arc::new(inner) })
     }
 }
@@ -90,6 +95,7 @@ impl Agent for Arbiter {
                 contracts.send(signer, &[contracts.withdraw(id, signer.account())], None).await?
             }
             Step::Finish => {
+                self.inner.remove_minutes(id)?;
                 db.drop_blobs(id, Blob::Demand)?;
                 db.drop_blobs(id, Blob::Response)?;
                 return db.update(id, |case| case.finished = true).map(|()| Next::Done);

@@ -64,7 +64,9 @@ impl Client {
         let deadline = view.deal.schedule().query(cycle).end;
         self.side.send(view.id, &[env.contracts.query(view.id, cycle, &query)], Some(deadline)).await?;
         tracing::info!("posted the query of cycle {cycle}");
-        record.warn_of_end(view.id, cycle, view.head.time);
+        if !self.renews(record) {
+            record.warn_of_end(view.id, cycle, view.head.time);
+        }
         Ok(())
     }
 

@@ -4,9 +4,9 @@ use super::{
     decide::PAID_TRIES,
     renewal::{Renewal, Setback},
     worse::{worsening, Bargain},
-    Client, Draft, Record, Risk,
+    Client, Draft, Obstacle, Record, Risk,
 };
-use crate::{deal::patience::within, error::ClientError, human, Error, Result};
+use crate::{deal::patience::within, error::ClientError, human, net::Decline, Error, Result};
 use rcsp_chain::DealView;
 use rcsp_protocol::{Balance, DealId, Millis, Terms, Timestamp};
 
@@ -38,6 +38,11 @@ impl Claims {
 
 fn bargain(record: &Record) -> Bargain<'_> {
     Bargain { terms: &record.track.terms, rates: &record.track.rates }
+}
+
+/// As many as before, unless too many of the server's deals would end with that one. Each such refusal halves them.
+fn cycles_to_ask_for(old: &Record) -> u32 {
+    old.track.terms.cycles.checked_shr(old.crowded_renewals).unwrap_or(0).max(1)
 }
 
 /// How long the server may take over its offer.
@@ -73,11 +78,10 @@ impl Client {
         })
     }
 
-    /// An owner who runs a client that does not renew no longer wants the running deals renewed.
-    pub(super) fn drop_withdrawn_wishes(&self) -> Result<()> {
-        let is_withdrawn = |record: &Record| {
-            !self.renews(record) && record.renewal.is_awaited() && record.track.is_running()
-        };
+    /// Forgets that the running deals were to be renewed. Until then, a deal that an earlier client was
+    /// [told to renew](Self::renewing_up_to) is at risk if no client does so.
+    pub fn stop_renewing(&self) -> Result<()> {
+        let is_withdrawn = |record: &Record| record.renewal.is_awaited() && record.track.is_running();
         for (id, _) in self.side.db.live()?.iter().filter(|(_, record)| is_withdrawn(record)) {
             self.side.db.update(*id, |record| {
                 if is_withdrawn(record) {
@@ -139,7 +143,9 @@ impl Client {
     async fn offered_renewal(&self, view: &DealView) -> Result<Draft> {
         let old = self.side.db.get(view.id)?;
         let server = &old.receipt.placement()?.server;
-        let draft = within(patience(view), server, self.prepare_renewal(view.id, None)).await?;
+        let policy = self.policy.without_derived_limits();
+        let prepare = self.prepare_renewal_under(&policy, view.id, Some(cycles_to_ask_for(&old)));
+        let draft = within(patience(view), server, prepare).await?;
         match worsening(bargain(&old), bargain(&draft.record)) {
             Some(how) if !draft.is_resumed() => Err(ClientError::WorseTerms(how).into()),
             _ => Ok(draft),
@@ -214,6 +220,9 @@ impl Client {
             }
             record.renewal = Renewal::Failed(setback.clone());
             record.failed_renewals = record.failed_renewals.saturating_add(is_automatic.into());
+            let was_crowded = setback.obstacle == Obstacle::Declined(Decline::Crowded);
+            record.crowded_renewals =
+                record.crowded_renewals.saturating_add((is_automatic && was_crowded).into());
             Some(record.clone())
         })?;
         let Some(record) = changed else { return Ok(()) };

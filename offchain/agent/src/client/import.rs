@@ -49,6 +49,7 @@ impl Client {
         let receipt = record.receipt.clone();
         let took_over = record.track.started_at.is_some() || record.track.is_running();
         let old = record.renews.filter(|_| took_over);
+        self.keep_receipt(id, &receipt)?;
         self.side.db.upsert(id, Some(record), |record| record.receipt = receipt)?;
         match old {
             Some(old) => self.side.db.update(old, |old| old.renewal = Renewal::Begun(id)),
@@ -57,7 +58,7 @@ impl Client {
     }
 }
 
-fn recover_record(receipt: &Receipt, generation: u32, view: &DealView) -> Result<Record> {
+pub(super) fn recover_record(receipt: &Receipt, generation: u32, view: &DealView) -> Result<Record> {
     let secrets = receipt.secret.deal(generation);
     let rates = secrets.unseal_memo(&view.deal.memo).ok_or(ClientError::ForeignDeal(view.id))?;
     let track = Track::new(view.deal.terms.clone(), rates, view.head.time);

@@ -27,6 +27,7 @@ mod start;
 mod start_failure;
 mod status;
 mod step;
+mod strays;
 mod worse;
 
 pub use get::{get, get_to};

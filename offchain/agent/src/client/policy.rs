@@ -51,6 +51,8 @@ pub struct Policy {
     unit: Balance,
     /// Whether the settings name a highest demand fee, which may be the very one of the default.
     demand_fee_is_set: bool,
+    /// Whether it also applies the limits that it derives from the terms and the chain's fees.
+    derives_limits: bool,
 }
 
 /// One of a deal's windows.
@@ -83,6 +85,7 @@ impl Policy {
             always_on: false,
             unit: chain.token.unit(),
             demand_fee_is_set: false,
+            derives_limits: true,
         }
     }
 
@@ -104,6 +107,12 @@ impl Policy {
         })
     }
 
+    /// For terms that must be no worse than those that the owner has agreed to. A derived limit moves with the chain's
+    /// fees, and from one release to the next, and that must not cost a file.
+    pub(super) fn without_derived_limits(&self) -> Policy {
+        Policy { derives_limits: false, ..self.clone() }
+    }
+
     /// What it has against valid terms for `service`, whatever the input.
     pub(super) fn objections_to_terms(
         &self,
@@ -118,7 +127,7 @@ impl Policy {
             self.high_demand_fee(prices, terms),
             self.short_window(terms),
             self.window_easy_to_miss(terms),
-            self.long_window(terms).or_else(|| self.long_lock(terms)),
+            self.long_window(terms).or_else(|| self.long_lock(terms).filter(|_| self.derives_limits)),
         ];
         objections.into_iter().flatten().collect()
     }
@@ -132,7 +141,7 @@ impl Policy {
     }
 
     fn high_demand_fee(&self, prices: &Prices, terms: &Terms) -> Option<Objection> {
-        let is_default = !self.demand_fee_is_set && self.max_demand_fee == self.unit;
+        let is_default = self.derives_limits && !self.demand_fee_is_set && self.max_demand_fee == self.unit;
         // A server must not be able to raise the limit by making its answers longer than the client asks for.
         let pieces = terms.shape.pieces.min(self.min_challenges.max(CHALLENGES));
         let derived = prices.highest_demand_fee(&Shape { pieces, ..terms.shape });
@@ -142,7 +151,8 @@ impl Policy {
     }
 
     fn short_window(&self, terms: &Terms) -> Option<Objection> {
-        let batches_of_complaints = Millis::from(terms.cycles).div_ceil(CYCLES_AT_ONCE as Millis);
+        let cycles = if self.derives_limits { terms.cycles } else { 1 };
+        let batches_of_complaints = Millis::from(cycles).div_ceil(CYCLES_AT_ONCE as Millis);
         let short = |Named { window, length }, needed| {
             (length < needed).then_some(Objection::ShortWindow { window, length, needed })
         };
@@ -155,7 +165,7 @@ impl Policy {
         let windows = &terms.windows;
         // A cycle this short is of a trial, for which nobody stops the daemon.
         let is_trial = cycle_length(terms) < 2 * MIN_WINDOW;
-        if self.always_on || is_trial {
+        if self.always_on || is_trial || !self.derives_limits {
             return None;
         }
         let short = |window, length, needed| {
@@ -184,13 +194,14 @@ impl Policy {
 
     fn low_penalty(&self, prices: &Prices, terms: &Terms, rates: Rates) -> Option<Objection> {
         let claiming = if terms.judge == Judge::Contract { prices.complaining() } else { 0 };
-        let least = claiming.max(rates.price / PRICE_PER_LEAST_PENALTY).max(1);
+        let derived = claiming.max(rates.price / PRICE_PER_LEAST_PENALTY).max(1);
+        let least = if self.derives_limits { derived } else { 1 };
         (rates.penalty < least && !self.allow_zero_penalty).then_some(Objection::LowPenalty(rates.penalty))
     }
 
     fn high_deposit(&self, terms: &Terms, rates: Rates) -> Option<Objection> {
         let a_cycle = rates.price.saturating_mul(DEPOSIT_PER_PRICE).max(self.unit);
-        let allowed = self.max_deposit.unwrap_or(times(a_cycle, terms.cycles));
+        let allowed = self.max_deposit.or(self.derives_limits.then(|| times(a_cycle, terms.cycles)))?;
         let deposit = terms.deposit(Party::Client).unwrap_or(Balance::MAX);
         (deposit > allowed).then_some(Objection::HighDeposit { deposit, allowed })
     }

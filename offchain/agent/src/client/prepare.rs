@@ -1,6 +1,6 @@
 //! From an input and an order to a draft of a deal. Nothing is paid or stored yet.
 
-use super::{offer::Offer, source::Source, Client, Order, Quote, Record};
+use super::{offer::Offer, source::Source, Client, Order, Policy, Quote, Record};
 use crate::{
     blocking::offload,
     deal::track::Track,
@@ -96,6 +96,7 @@ impl Client {
         progress: Progress,
     ) -> Result<Draft> {
         let lock = self.lock_source(&source.key)?;
+        self.take_up_strays().await?;
         let draft = match self.resume(order, &source, &progress).await? {
             Some(draft) => draft,
             None => self.first_draft(order, &source, secret, progress).await?,
@@ -130,17 +131,23 @@ impl Client {
             verification_key: &setup.verification_key,
         };
         let receipt = Receipt::new(secret, &source.name, contents, Some(placement));
-        let mut draft = self.draft(offer, receipt, 0).await?;
+        let mut draft = self.draft(&self.policy, offer, receipt, 0).await?;
         draft.record.source = Some(source.key.clone());
         draft.setup = Some(setup);
         Ok(draft)
     }
 
     /// A new deal of `receipt`, if the policy and the account allow it.
-    pub(super) async fn draft(&self, offer: Offer, receipt: Receipt, generation: u32) -> Result<Draft> {
+    pub(super) async fn draft(
+        &self,
+        policy: &Policy,
+        offer: Offer,
+        receipt: Receipt,
+        generation: u32,
+    ) -> Result<Draft> {
         let env = &self.side.env;
         let size = Sealed::new(&env.services, &offer.terms, &receipt.audit_opening(generation))?.size()?;
-        let quote = offer.quote(&env.contracts, &self.policy, size).await?;
+        let quote = offer.quote(&env.contracts, policy, size).await?;
         self.side.ensure_affordable(&quote.terms, 0, None).await?;
         let id = receipt.deal_id(generation)?;
         let track = Track::new(quote.terms.clone(), quote.rates, 0);

@@ -11,7 +11,7 @@ use rcsp_chain::Deployment;
 use rcsp_protocol::{DealId, Status};
 use std::path::{Path, PathBuf};
 
-const FOLDER: &str = "receipts";
+pub(super) const FOLDER: &str = "receipts";
 
 /// The receipt of one of the home's deals.
 pub fn receipt(home: &Home, id: DealId) -> Result<Receipt> {
@@ -38,17 +38,17 @@ enum Occupant {
 }
 
 impl Client {
-    /// Where the home keeps the receipt of a deal that it began.
+    /// Where the home keeps the receipt of a deal that it began or imported.
     pub fn receipt_path(&self, id: DealId) -> PathBuf {
         self.side.env.home.path().join(FOLDER).join(format!("{id}.json"))
     }
 
-    pub(super) fn keep_receipt(&self, draft: &Draft) -> Result<()> {
-        let path = self.side.env.home.prepare(Path::new(FOLDER).join(format!("{}.json", draft.id)))?;
+    pub(super) fn keep_receipt(&self, id: DealId, receipt: &Receipt) -> Result<()> {
+        let path = self.side.env.home.prepare(Path::new(FOLDER).join(format!("{id}.json")))?;
         if path.exists() {
             return Ok(());
         }
-        draft.receipt().save(&path)
+        receipt.save(&path)
     }
 
     /// Fails if [`copy_receipt`](Self::copy_receipt) would, and changes nothing.

@@ -100,6 +100,14 @@ pub(crate) struct Record {
     /// The automatic renewals of this deal that were begun and never started.
     #[serde(default)]
     pub failed_renewals: u32,
+    /// Those of them that the server declined because too many of its deals would end together.
+    #[serde(default)]
+    pub crowded_renewals: u32,
+    /// The renewal of which the owner was told that the server leaves it waiting.
+    pub told_of_waiting: Option<DealId>,
+    /// Whether its owner waited for the server's decision, and so has heard it.
+    #[serde(default)]
+    pub was_awaited: bool,
     pub attended_at: Option<Timestamp>,
     /// When the owner was told that the server no longer keeps the file.
     pub gone_at: Option<Timestamp>,
@@ -171,6 +179,9 @@ impl Record {
             collected_relayed: false,
             renewal: Renewal::Unasked,
             failed_renewals: 0,
+            crowded_renewals: 0,
+            told_of_waiting: None,
+            was_awaited: false,
             attended_at: None,
             gone_at: None,
         }

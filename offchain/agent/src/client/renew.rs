@@ -1,6 +1,6 @@
 //! A new deal over data that the server holds.
 
-use super::{import::LONGEST_GAP, Client, Draft, Order, Record};
+use super::{import::LONGEST_GAP, Client, Draft, Order, Policy, Record};
 use crate::{error::ClientError, Result};
 use rcsp_chain::Head;
 use rcsp_protocol::DealId;
@@ -8,8 +8,18 @@ use rcsp_protocol::DealId;
 impl Client {
     /// A new deal over the data of `old`, with no upload. If one was begun and still stands, it finds that.
     pub async fn prepare_renewal(&self, old: DealId, cycles: Option<u32>) -> Result<Draft> {
+        self.prepare_renewal_under(&self.policy, old, cycles).await
+    }
+
+    pub(super) async fn prepare_renewal_under(
+        &self,
+        policy: &Policy,
+        old: DealId,
+        cycles: Option<u32>,
+    ) -> Result<Draft> {
         let env = &self.side.env;
         let head = self.chain_now().await?;
+        self.take_up_strays().await?;
         let (record, _) = self.side.observe(old).await?;
         if let Some(draft) = self.standing_renewal(old, &head).await? {
             return Ok(draft);
@@ -27,9 +37,9 @@ impl Client {
             delivery: terms.delivery,
             ..Order::new(placement.server.clone(), cycles.unwrap_or(terms.cycles))
         };
-        let offer = order.offer(&env.contracts, &env.network, &self.policy, env.signer.account()).await?;
+        let offer = order.offer(&env.contracts, &env.network, policy, env.signer.account()).await?;
         let generation = self.unused_generation(&record, &head).await?;
-        let mut draft = self.draft(offer, record.receipt, generation).await?;
+        let mut draft = self.draft(policy, offer, record.receipt, generation).await?;
         draft.record.renews = Some(old);
         Ok(draft)
     }

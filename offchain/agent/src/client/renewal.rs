@@ -140,9 +140,17 @@ mod tests {
     fn read_version_1(renewed_by: Value, renewal_failed_at: Value) -> Renewal {
         let mut stored = serde_json::to_value(record()).unwrap();
         let fields = stored.as_object_mut().unwrap();
-        for added in
-            ["renewal", "failed_renewals", "fetch_failures", "start_failure", "attended_at", "gone_at"]
-        {
+        for added in [
+            "renewal",
+            "failed_renewals",
+            "crowded_renewals",
+            "told_of_waiting",
+            "was_awaited",
+            "fetch_failures",
+            "start_failure",
+            "attended_at",
+            "gone_at",
+        ] {
             fields.remove(added).unwrap();
         }
         fields.insert("fetch_failed_at".into(), json!(5));

@@ -1,6 +1,9 @@
 //! Whether a file is in danger, and why.
 
-use super::{decide::NOTICE, renewal::Renewal, Audit, Client, Obstacle, Record, Setback};
+use super::{
+    decide::NOTICE, record::Handover, renewal::Renewal, Audit, Client, Obstacle, Record, Setback,
+    StartFailure,
+};
 use crate::{human::time, Result};
 use rcsp_protocol::{Cycle, DealId, Status, Timestamp};
 use serde::Serialize;
@@ -43,6 +46,12 @@ pub enum Risk {
         /// When the server may delete the file.
         kept_until: Timestamp,
     },
+    /// The server was given the file, and its deal will never start.
+    #[non_exhaustive]
+    NotStored {
+        /// Why, in words for a person.
+        reason: String,
+    },
     /// The last deal that held the file has ended, although it was to be renewed or while nobody looked.
     Gone,
 }
@@ -75,6 +84,7 @@ impl fmt::Display for Risk {
                     time(*kept_until)
                 )
             }
+            Risk::NotStored { reason } => write!(f, "the file is not stored, as {reason}"),
             Risk::Gone => f.write_str(
                 "the file is gone: its deal has ended and was not renewed, so the server no longer keeps it",
             ),
@@ -97,7 +107,7 @@ pub enum Warning {
         /// Why.
         risk: Risk,
     },
-    /// A deal that nobody has asked to renew nears its end.
+    /// A deal that this client will not renew nears its end.
     #[error("the deal nears its end: the server may delete {name} from {}", time(*.kept_until))]
     #[non_exhaustive]
     EndsSoon {
@@ -117,12 +127,13 @@ impl Record {
     }
 
     /// Warns of the deal's end in its last cycle, and in each that begins within the time of notice.
+    /// It is for a client that will not renew the deal by itself.
     pub(super) fn warn_of_end(&self, deal: DealId, cycle: Cycle, now: Timestamp) {
         let kept_until = self.kept_until();
         // Whoever has just started a deal knows when it ends.
         let is_near = cycle > Cycle(1) && kept_until.saturating_sub(now) <= NOTICE;
         let is_last = cycle == Cycle(self.track.terms.cycles);
-        if self.is_storage() && self.renewal == Renewal::Unasked && (is_near || is_last) {
+        if self.is_storage() && self.renewal.begun().is_none() && (is_near || is_last) {
             let warning = Warning::EndsSoon { deal, name: self.receipt.name(), kept_until };
             tracing::warn!(message = &warning as &dyn Error);
         }
@@ -181,6 +192,29 @@ impl Record {
         Some(Risk::NotRenewed { setback, kept_until: window.end })
     }
 
+    /// The risk that comes of this deal's `renewal`, if the server has left it waiting for half of the time there is.
+    pub(super) fn left_waiting(&self, renewal: &Record, now: Timestamp) -> Option<Risk> {
+        let window = self.track.schedule(now).complaint();
+        let patience = renewal.track.terms.windows.accept.min(self.track.terms.windows.complaint) / 2;
+        let is_overdue = now >= window.start.max(renewal.track.opened_at.saturating_add(patience));
+        (is_overdue && renewal.is_starting(now)).then(|| {
+            let reason =
+                format!("the renewal has waited for the server since {}", time(renewal.track.opened_at));
+            let setback = Setback { obstacle: Obstacle::NotAccepted, reason, at: now };
+            Risk::NotRenewed { setback, kept_until: window.end }
+        })
+    }
+
+    /// The risk of a first deal that failed after its owner had left it to the server, and that nobody waited for.
+    pub(super) fn not_stored(&self, now: Timestamp) -> Option<Risk> {
+        let was_handed_over = matches!(self.handover, Handover::Uploaded | Handover::Complete);
+        let is_unnoticed = self.is_storage() && self.generation == 0 && was_handed_over && !self.was_awaited;
+        (is_unnoticed && self.has_failed_to_start(now)).then(|| {
+            let failure = self.start_failure.clone().unwrap_or_else(|| StartFailure::seen_in(self));
+            Risk::NotStored { reason: failure.to_string() }
+        })
+    }
+
     /// Whether this deal has held a file, and has ended with no renewal to take it over.
     pub(super) fn has_let_go(&self) -> bool {
         let has_ended = self.track.started_at.is_some() && !self.track.is_running();
@@ -194,6 +228,18 @@ impl Record {
 }
 
 impl Client {
+    /// Says, once for each renewal, that the server leaves it waiting.
+    pub(super) fn tell_if_left_waiting(&self, id: DealId, now: Timestamp) -> Result<()> {
+        let record = self.side.db.get(id)?;
+        let Some(renewal) = record.renewal.begun().filter(|&begun| record.told_of_waiting != Some(begun))
+        else {
+            return Ok(());
+        };
+        let Some(risk) = record.left_waiting(&self.side.db.get(renewal)?, now) else { return Ok(()) };
+        record.warn(id, risk);
+        self.side.db.update(id, |record| record.told_of_waiting = Some(renewal))
+    }
+
     /// Says, once, that the last deal which held a file has ended.
     pub(super) fn tell_if_gone(&self, id: DealId, now: Timestamp) -> Result<()> {
         let record = self.side.db.get(id)?;

@@ -14,7 +14,7 @@ impl Client {
     pub(super) async fn begin(&self, draft: &Draft) -> Result<()> {
         let mut record = draft.record.clone();
         record.track.opened_at = self.chain_now().await?.time;
-        self.keep_receipt(draft)?;
+        self.keep_receipt(draft.id, draft.receipt())?;
         self.side
             .db
             .upsert(draft.id, Some(record), |record| record.receipt = draft.record.receipt.clone())?;
@@ -68,6 +68,7 @@ impl Client {
         if record.track.started_at.is_some() {
             return Ok(());
         }
+        self.side.db.update(id, |record| record.was_awaited = true)?;
         let why = record.start_failure.unwrap_or(StartFailure::NotAccepted);
         Err(Error::NotStarted(format!("{why}, and the deposit is back")))
     }

@@ -102,7 +102,12 @@ impl Client {
             None => {
                 let found =
                     self.ask_for_reason(id, &record).await.unwrap_or_else(|| StartFailure::seen_in(&record));
-                self.side.db.update(id, |record| record.start_failure.get_or_insert(found).clone())?
+                let failure =
+                    self.side.db.update(id, |record| record.start_failure.get_or_insert(found).clone())?;
+                if let Some(risk) = self.side.db.get(id)?.not_stored(now) {
+                    record.warn(id, risk);
+                }
+                failure
             }
         };
         match record.renews {

@@ -1,6 +1,6 @@
 //! How a client's deals stand. It needs no key, and changes nothing.
 
-use super::{decide::NOTICE, renewal::Renewal, Audit, Record, Risk, StartFailure};
+use super::{decide::NOTICE, renewal::Renewal, strays::strays, Audit, Record, Risk, StartFailure};
 use crate::{
     deal::{side::Sight, Summary},
     local::{db::Db, Home},
@@ -43,7 +43,7 @@ pub struct DealStatus {
     pub penalties_so_far: Balance,
     /// The deal that renews this one.
     pub renewed_by: Option<DealId>,
-    /// Whether the last client that ran is to renew it by itself, and has yet to.
+    /// Whether a client was told to renew it by itself, and has yet to.
     pub awaits_renewal: bool,
     /// Whether it has ended and no other deal of this home holds its file, so that the server no longer keeps that.
     pub file_gone: bool,
@@ -93,6 +93,12 @@ pub async fn checked_status(home: &Home, chain: Arc<dyn Chain>) -> Result<Vec<De
     let now = chain.present().await?.time;
     let checks = stream::iter(entries(home)?).map(|entry| entry.checked_on(chain.clone()));
     let mut entries: Vec<Entry> = checks.buffered(DEALS_READ_AT_ONCE).collect().await;
+    let known: BTreeSet<DealId> = entries.iter().map(|entry| entry.id).collect();
+    for (id, mut record) in strays(home, &chain, |id| known.contains(&id)).await? {
+        // As far as this database knows, nobody has looked at it since it was opened.
+        record.attended_at = None;
+        entries.push(Entry { id, was_running: record.track.is_running(), record, checked: true });
+    }
     take_off_failed_renewals(&mut entries, now);
     describe_all(entries, now)
 }
@@ -122,6 +128,14 @@ impl Entry {
         Sight::of(&contracts, self.id, track.status.map(|_| track.seen_in_block)).await
     }
 
+    fn known_until(&self, now: Timestamp) -> Timestamp {
+        if self.checked {
+            now
+        } else {
+            self.record.last_attended()
+        }
+    }
+
     /// A loss stays a risk for the time of notice after an agent has told of it.
     fn is_fresh_loss(&self, now: Timestamp) -> bool {
         let record = &self.record;
@@ -148,16 +162,20 @@ fn take_off_failed_renewals(entries: &mut [Entry], now: Timestamp) {
 }
 
 fn describe_all(entries: Vec<Entry>, now: Timestamp) -> Result<Vec<DealStatus>> {
-    let mut held = BTreeSet::new();
-    for Entry { record, checked, .. } in &entries {
-        if record.stands(if *checked { now } else { record.last_attended() }) {
-            held.insert(&record.receipt.metadata);
-        }
-    }
+    let by_id: BTreeMap<DealId, &Record> = entries.iter().map(|entry| (entry.id, &entry.record)).collect();
+    let standing = || entries.iter().filter(|entry| entry.record.stands(entry.known_until(now)));
+    let held: BTreeSet<_> = standing().map(|entry| &entry.record.receipt.metadata).collect();
+    let stored_sources: BTreeSet<_> = standing().filter_map(|entry| entry.record.source.as_ref()).collect();
     let describe = |entry: &Entry| {
         let record = &entry.record;
-        let file_gone = record.has_let_go() && !held.contains(&record.receipt.metadata);
         let mut risks = record.risks(now);
+        let renewal = record.renewal.begun().and_then(|id| by_id.get(&id));
+        risks.extend(renewal.and_then(|renewal| record.left_waiting(renewal, now)));
+        let was_stored_again = record.source.as_ref().is_some_and(|source| stored_sources.contains(source));
+        if !was_stored_again && now < record.start_by().saturating_add(NOTICE) {
+            risks.extend(record.not_stored(entry.known_until(now)));
+        }
+        let file_gone = record.has_let_go() && !held.contains(&record.receipt.metadata);
         if file_gone && entry.is_fresh_loss(now) {
             risks.push(Risk::Gone);
         }

@@ -61,6 +61,7 @@ impl Client {
         let id = view.id;
         let now = view.head.time;
         let is_being_renewed = self.is_being_renewed(id).await?;
+        keep_if_possible(self.tell_if_left_waiting(id, now));
         self.tell_if_gone(id, now)?;
         let record = self.side.db.get(id)?;
         let posts = decide::load_posts(&self.side.env.contracts, &mut view, &record).await?;
@@ -173,9 +174,11 @@ impl Agent for Client {
         self.take_step(id, Presence::OneRun).await
     }
 
+    async fn recover(&self) -> Result<()> {
+        self.take_up_strays().await
+    }
+
     async fn survey(&self) -> Result<()> {
-        // Only whoever runs all the home's deals surveys them, so storing a file leaves these wishes alone.
-        self.drop_withdrawn_wishes()?;
         self.side.ensure_solvent().await
     }
 

@@ -79,8 +79,11 @@ impl Candidate {
             return Err(Error::Database { reason: finding.replace('\n', " "), disk_full: false });
         }
         drop(connection);
-        let all = Db::<R>::open(&Home::new(self.folder.path()))?.all()?;
-        Ok(Some(all.into_iter().map(|(_, record)| record).collect()))
+        Ok(Some(self.open()?.all()?.into_iter().map(|(_, record)| record).collect()))
+    }
+
+    pub fn open<R: Record>(&self) -> Result<Db<R>> {
+        Db::open(&Home::new(self.folder.path()))
     }
 
     /// Makes it the home's database. Nobody may have either open. Returns where the one that it replaces now is.

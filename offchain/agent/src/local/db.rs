@@ -224,6 +224,10 @@ impl<R: Record> Db<R> {
         self.find(id)?.ok_or_else(|| unknown(id))
     }
 
+    pub fn ids(&self) -> Result<BTreeSet<DealId>> {
+        Ok(self.with(|connection| ids(connection, "SELECT id FROM deals"))?.into_iter().collect())
+    }
+
     /// It parses nothing, so one damaged record does not stop the other deals.
     pub fn live_ids(&self) -> Result<Vec<DealId>> {
         self.with(|connection| ids(connection, "SELECT id FROM deals WHERE live = 1"))

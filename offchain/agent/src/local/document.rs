@@ -31,7 +31,7 @@ pub(crate) trait Document: Serialize + DeserializeOwned {
         let as_written = from_json(text, name);
         match as_written {
             Err(Error::Invalid(_)) => {
-                pasted::json_object(text).map_or(as_written, |mended| from_json(&mended, name))
+                pasted::json_object(text).map_or(as_written, |mended| from_json(&mended.to_string(), name))
             }
             _ => as_written,
         }

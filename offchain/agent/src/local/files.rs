@@ -4,12 +4,14 @@ pub use super::tilde::{expand_tilde, resolve};
 
 use super::pasted;
 use crate::{error::LocalError, human, Error, Result};
+use rcsp_protocol::DealId;
 use std::{
-    fs::{self, File},
+    fs::{self, DirEntry, File},
     io::{self, Read, Write},
     os::unix::fs::DirBuilderExt,
-    path::Path,
+    path::{Path, PathBuf},
 };
+use tempfile::{NamedTempFile, PersistError};
 
 /// The largest receipt, settings file, key file or note.
 const MAX_DOCUMENT_BYTES: u64 = 4 << 20;
@@ -56,20 +58,42 @@ pub fn read_password(path: &Path) -> Result<String> {
 
 /// Writes a new file that only its owner reads. It appears whole or not at all, and never replaces another.
 pub fn create_private(path: &Path, bytes: &[u8]) -> Result<()> {
-    let folder = folder_of(path);
-    let write = || {
-        // The library's error would name the temporary file.
-        let mut file =
-            tempfile::NamedTempFile::new_in(folder).map_err(|error| io::Error::from(error.kind()))?;
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist_noclobber(path).map_err(|refused| refused.error)?;
-        File::open(folder)?.sync_all()
-    };
-    write().map_err(|cause| match cause.kind() {
+    write_private(path, bytes, NamedTempFile::persist_noclobber).map_err(|cause| match cause.kind() {
         io::ErrorKind::AlreadyExists => exists(path),
         _ => Error::io(path)(cause),
     })
+}
+
+/// Writes a file as [`create_private`] does, in the place of any that is there.
+pub(crate) fn replace_private(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_private(path, bytes, NamedTempFile::persist).map_err(Error::io(path))
+}
+
+fn write_private<'a>(
+    path: &'a Path,
+    bytes: &[u8],
+    name: impl FnOnce(NamedTempFile, &'a Path) -> Result<File, PersistError>,
+) -> io::Result<()> {
+    let folder = folder_of(path);
+    // The library's error would name the temporary file.
+    let mut file = NamedTempFile::new_in(folder).map_err(|error| io::Error::from(error.kind()))?;
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    name(file, path).map_err(|refused| refused.error)?;
+    File::open(folder)?.sync_all()
+}
+
+/// The files in `folder` that are named `DEAL.json`, with their deals. A folder that does not exist has none.
+pub(crate) fn named_after_deals(folder: &Path) -> Result<Vec<(DealId, PathBuf)>> {
+    let entries = match folder.read_dir() {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(Error::io(folder))?,
+    };
+    let with_deal = |entry: DirEntry| {
+        let id = entry.file_name().to_str()?.strip_suffix(".json")?.parse().ok()?;
+        Some((id, entry.path()))
+    };
+    Ok(entries.into_iter().filter_map(with_deal).collect())
 }
 
 /// Refuses early what [`create_private`] would refuse after long work.

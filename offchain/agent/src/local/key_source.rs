@@ -66,7 +66,7 @@ fn from_uri(text: &str) -> Result<Brought> {
 
 fn from_json(text: &str) -> Result<Brought> {
     const NAME: &str = "what was given";
-    let object = pasted::json_object(text).and_then(|object| serde_json::from_str(&object).ok());
+    let object = pasted::json_object(text);
     match object.map(|object| tidy(object, NAME)).transpose()? {
         Some(other) if !has_format(&other, KeyFile::FORMAT) => from_foreign_json(&other),
         // Its own reader says best what is wrong with a key file.

@@ -1,6 +1,7 @@
 //! Undoing what editors, word processors and mail programs do to text.
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde_json::Value;
 use std::str::Chars;
 
 /// What DOS programs put at the end of a file.
@@ -71,12 +72,50 @@ pub(super) fn plain(text: &str) -> String {
 }
 
 /// The one JSON object in `text`, without the letter around it, a reply's `>` marks, wrapped lines, curly quotes
-/// and commas after a last field. `None` if there is no whole object, or more than one.
-pub(super) fn json_object(text: &str) -> Option<String> {
+/// and commas after a last field. `None` if there is no whole object, or several that differ.
+pub(super) fn json_object(text: &str) -> Option<Value> {
     let is_margin = |c: char| c == '>' || c.is_whitespace();
+    let text = without_mail_encoding(text);
     let lines: Vec<&str> = text.lines().map(|line| line.trim_start_matches(is_margin)).collect();
     let text = lines.join("\n").replace(is_invisible, "");
-    let mut rest = text[text.find('{')?..].chars();
+    let mut found: Option<Value> = None;
+    let mut rest = text.as_str();
+    while let Some(brace) = rest.find('{') {
+        let inside = &rest[brace + 1..];
+        // The letter's own braces, as in a signature, are not followed by a field's name.
+        if !inside.trim_start().starts_with(is_double_quote) {
+            rest = inside;
+            continue;
+        }
+        let mut chars = rest[brace..].chars();
+        let object: Value = serde_json::from_str(&mended_object(&mut chars)?).ok()?;
+        if found.get_or_insert_with(|| object.clone()) != &object {
+            return None;
+        }
+        rest = chars.as_str();
+    }
+    found
+}
+
+/// A mail that was saved whole may have its long lines broken, and some characters escaped, as its header says.
+fn without_mail_encoding(text: &str) -> String {
+    if !text.to_ascii_lowercase().contains("content-transfer-encoding: quoted-printable") {
+        return text.into();
+    }
+    let joined = text.replace("=\n", "");
+    let mut parts = joined.split('=');
+    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
+    for part in parts {
+        match part.split_at_checked(2).and_then(|(digits, rest)| Some((hex::decode(digits).ok()?, rest))) {
+            Some((byte, rest)) => bytes.extend([&byte, rest.as_bytes()].concat()),
+            None => bytes.extend([b"=", part.as_bytes()].concat()),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into()
+}
+
+/// The object with which `rest` begins, as JSON.
+fn mended_object(rest: &mut Chars<'_>) -> Option<String> {
     let mut object = String::new();
     let mut depth = 0_usize;
     while let Some(next) = rest.next() {
@@ -90,12 +129,12 @@ pub(super) fn json_object(text: &str) -> Option<String> {
                 object.truncate(object.trim_end().trim_end_matches(',').len());
                 object.push(next);
             }
-            _ if is_double_quote(next) => object += &format!("\"{}\"", json_string(next, &mut rest)?),
+            _ if is_double_quote(next) => object += &format!("\"{}\"", json_string(next, rest)?),
             _ if next.is_whitespace() => object.push(' '),
             _ => object.push(next),
         }
         if depth == 0 {
-            return (!rest.as_str().contains('{')).then_some(object);
+            return Some(object);
         }
     }
     None
@@ -128,8 +167,19 @@ mod tests {
     #[test]
     fn an_object_is_taken_out_of_a_letter() {
         let letter = "Hello,\n> {\n>\u{a0}\u{201c}hex\u{201d}: \"ab\n> cd\", \"words\": \"a b\n> c \u{201c}}\\\"\",\n> }\nBye";
-        let object: serde_json::Value = serde_json::from_str(&json_object(letter).unwrap()).unwrap();
-        assert_eq!(object, serde_json::json!({ "hex": "abcd", "words": "a b c \u{201c}}\"" }));
+        let object = serde_json::json!({ "hex": "abcd", "words": "a b c \u{201c}}\"" });
+        assert_eq!(json_object(letter), Some(object));
+    }
+
+    #[test]
+    fn braces_in_the_letter_a_quoted_copy_and_a_mails_encoding_do_no_harm() {
+        for letter in [
+            "Hi {name},\n{\"a\": \"b=é\"}\nBob {work} :-{",
+            "{\"a\": \"b=é\"}\nYou wrote:\n> {\n> \"a\": \"b=é\"\n> }",
+            "Content-Transfer-Encoding: quoted-printable\nX: a=b\n\n{\"a\": \"b=3D=\n=C3=A9\"}",
+        ] {
+            assert_eq!(json_object(letter), Some(serde_json::json!({ "a": "b=é" })), "{letter}");
+        }
     }
 
     #[test]

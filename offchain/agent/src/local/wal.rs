@@ -2,7 +2,7 @@
 //!
 //! SQLite applies whatever log it finds, and one from another copy of the database corrupts it. So every write stamps
 //! the database's header with a random number, and with that of the write before. The log holds each header that was
-//! written, so one that belongs to the file either contains the file's stamp or follows on from it.
+//! written, so one that belongs to the file either contains the file's stamp or begins with the next.
 
 use super::{db::uri, secret::random};
 use crate::{Error, Result};
@@ -35,8 +35,8 @@ struct Header {
 }
 
 impl Header {
-    fn is_or_follows(self, file: Header) -> bool {
-        self.stamp == file.stamp || self.stamp >> 16 == file.stamp & 0xffff
+    fn follows(self, file: Header) -> bool {
+        self.stamp >> 16 == file.stamp & 0xffff
     }
 }
 
@@ -102,7 +102,8 @@ fn is_foreign(database: &Path, log: &Path) -> bool {
     }
     // A vacuumed copy keeps its stamp but not its pages, and has a higher schema version.
     let is_rearranged = logged.iter().all(|header| header.schema_version < file.schema_version);
-    is_rearranged || !logged.iter().any(|header| header.is_or_follows(file))
+    let belongs = logged[0].follows(file) || logged.iter().any(|header| header.stamp == file.stamp);
+    is_rearranged || !belongs
 }
 
 /// Renames the log of `database` if it belongs to another copy.

@@ -1,6 +1,6 @@
 //! From the go-ahead to the server's deposit.
 
-use super::{record::Declined, Inner, Record};
+use super::{deal_file::Filed, record::Declined, Inner, Record};
 use crate::{
     blocking::{in_place, offload},
     deal::{sap::missing_calls, Prices},
@@ -33,7 +33,7 @@ impl Inner {
         };
         match &declined {
             Some(declined) => tracing::warn!("declining: {}", declined.words),
-            None => self.write_deal_file(id).await?,
+            None => self.write_deal_file(id, Filed::InTime).await?,
         }
         self.side.db.update(id, |record| {
             record.setup_checked = true;

@@ -13,6 +13,9 @@ use crate::{
 use rcsp_protocol::AccountId;
 use std::path::{Path, PathBuf};
 
+/// The name of the note that a restored database has.
+const NOTE: &str = "restored";
+
 /// What [`restore`] did.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -50,5 +53,18 @@ pub fn restore(home: &Home, account: AccountId, backup: &Path) -> Result<Restore
     {
         return Err(unusable(format!("it is of the server {}", record.track.terms.server)));
     }
+    note_restoring(&candidate.open()?)?;
     Ok(Restored { deals: records.len(), replaced: candidate.install(home)? })
+}
+
+/// Nothing tells how old a backup is, so all that it holds may be behind, and whole deals may be missing.
+fn note_restoring(db: &Db<Record>) -> Result<()> {
+    for id in db.live_ids()? {
+        db.update(id, |record| record.track.note_lost_history())?;
+    }
+    db.set_note(NOTE, "")
+}
+
+pub(super) fn was_restored(db: &Db<Record>) -> Result<bool> {
+    Ok(db.note(NOTE)?.is_some())
 }

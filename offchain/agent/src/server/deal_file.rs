@@ -22,10 +22,21 @@ use zeroize::Zeroizing;
 
 const KEY_PURPOSE: &str = "rcsp/1/deal-file";
 
+/// When a deal got its file.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Filed {
+    /// Before it started, so any renewal of it has a file too.
+    InTime,
+    /// While it ran. The first release wrote no files, so a renewal from its time may have none.
+    Late,
+}
+
 /// What a deal needs that neither the chain nor the data give.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Essentials {
     deal: DealId,
+    pub filed: Filed,
     venue: Venue,
     terms: Terms,
     rates: Rates,
@@ -75,9 +86,10 @@ impl DealFile {
 }
 
 impl Essentials {
-    fn of(deal: DealId, record: Record, venue: Venue) -> Essentials {
+    fn of(deal: DealId, record: Record, venue: Venue, filed: Filed) -> Essentials {
         Essentials {
             deal,
+            filed,
             venue,
             terms: record.track.terms,
             rates: record.track.rates,
@@ -113,7 +125,7 @@ impl Essentials {
 
 impl Inner {
     /// Writes the deal's file as its record is now, unless the deal has let go of its data.
-    pub(super) async fn write_deal_file(&self, id: DealId) -> Result<()> {
+    pub(super) async fn write_deal_file(&self, id: DealId, filed: Filed) -> Result<()> {
         let env = &self.side.env;
         let data = self.side.db.get(id)?.data;
         let turn = self.folders.get(data, 1);
@@ -122,7 +134,7 @@ impl Inner {
         if record.hold != Hold::Needed || record.declined.is_some() {
             return Ok(());
         }
-        let file = DealFile::seal(&Essentials::of(id, record, env.venue()), &env.signer)?;
+        let file = DealFile::seal(&Essentials::of(id, record, env.venue(), filed), &env.signer)?;
         self.store.write_deal_file(data, id, file.to_json()?).await
     }
 

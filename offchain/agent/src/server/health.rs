@@ -92,10 +92,17 @@ impl Troubles {
     }
 }
 
-/// Whether the deal's newest proof failed on damage that nobody has mended, so that the next may fail too.
-fn is_failing_audits(record: &Record) -> bool {
-    let is_running = record.hold == Hold::Needed && record.track.is_running();
-    is_running && record.failed.contains(&Cycle(record.proved)) && !record.damaged_segments.is_empty()
+/// What is wrong with a running deal's data, so that its next proof may fail too.
+fn unmended_damage(record: &Record) -> Option<String> {
+    if record.hold != Hold::Needed || !record.track.is_running() {
+        return None;
+    }
+    if let Some(why) = &record.unreadable {
+        return Some(format!("its data could not be read ({why}); mend that, and scrub"));
+    }
+    let segments = &record.damaged_segments;
+    (record.failed.contains(&Cycle(record.proved)) && !segments.is_empty())
+        .then(|| format!("its last proof failed; put segments {segments:?} back from a backup, and scrub"))
 }
 
 fn wall_clock() -> Timestamp {
@@ -113,8 +120,9 @@ impl Server {
 
 impl Inner {
     pub(super) async fn check_up(self: &Arc<Self>) -> Checkup {
-        let (chain, disks) = tokio::join!(self.problems_on_chain(), self.problems_with_disks());
-        let problems = [chain, disks, self.problems_in_deals()].concat();
+        let (chain, disks, stock) =
+            tokio::join!(self.problems_on_chain(), self.problems_with_disks(), self.problems_with_stock());
+        let problems = [chain, disks, stock, self.problems_in_deals()].concat();
         let mut checkup = Checkup { at: wall_clock(), problems, unclaimed: self.stock.unclaimed() };
         if let Err(error) = self.side.db.set_note(NOTE, &serde_json::json!(checkup).to_string()) {
             let home = self.side.env.home.path().display();
@@ -138,7 +146,8 @@ impl Inner {
         }
         let funds = async {
             self.side.ensure_solvent().await?;
-            self.ensure_can_take_a_deal().await
+            self.ensure_can_take_a_deal().await?;
+            self.ensure_can_renew().await
         };
         problems.extend(funds.await.err().map(|error| error.to_string()));
         problems
@@ -170,8 +179,16 @@ impl Inner {
         )))
     }
 
+    async fn ensure_storage_works(&self) -> Result<()> {
+        self.store.ensure_writable().await?;
+        let needed = self.side.db.scan_live(|live| {
+            live.filter(|(_, record)| record.hold == Hold::Needed).map(|(_, record)| record.data).collect()
+        })?;
+        self.store.ensure_mounted(needed).await
+    }
+
     async fn problems_with_disks(self: &Arc<Self>) -> Vec<String> {
-        let storage = self.store.ensure_writable().await;
+        let storage = self.ensure_storage_works().await;
         // Asking a volume that does not answer for its free space could hang.
         let storage_answers = storage.is_ok();
         let server = self.clone();
@@ -189,11 +206,10 @@ impl Inner {
         let mut troubles = self.troubles.all();
         // If the database cannot be read, the look at the disks has said so.
         let _ = self.side.db.scan_live(|live| {
-            for (id, record) in live.filter(|(_, record)| is_failing_audits(record)) {
-                let segments = &record.damaged_segments;
-                let words =
-                    format!("its last proof failed; put segments {segments:?} back from a backup, and scrub");
-                troubles.entry(*id).or_insert(words);
+            for (id, record) in live {
+                if let Some(words) = unmended_damage(record) {
+                    troubles.entry(*id).or_insert(words);
+                }
             }
         });
         let name = |(id, words): (&DealId, &String)| format!("deal {}: {words}", human::short(*id));

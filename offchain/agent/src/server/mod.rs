@@ -13,6 +13,7 @@ mod deal_file;
 mod dealings;
 mod decide;
 mod dispute;
+mod foresight;
 mod health;
 mod monitor;
 mod pricing;
@@ -250,11 +251,11 @@ impl Agent for Server {
 
     async fn survey(&self) -> Result<()> {
         let server = &self.inner;
-        let stock = server.take_stock().await;
+        server.take_stock().await;
         for problem in server.check_up().await.problems {
             tracing::warn!("{problem}");
         }
-        stock
+        Ok(())
     }
 
     fn news(&self) -> Option<broadcast::Receiver<DealId>> {

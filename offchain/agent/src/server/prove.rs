@@ -179,8 +179,13 @@ impl Inner {
             if failure.is_some() {
                 record.failed.insert(cycle);
             }
-            if let Proof::Made { damaged, .. } = proof {
-                record.damaged_segments.extend(damaged);
+            match proof {
+                Proof::Made { damaged, .. } => {
+                    record.damaged_segments.extend(damaged);
+                    record.unreadable = None;
+                }
+                Proof::Impossible(why) => record.unreadable = Some(why.clone()),
+                Proof::InvalidQuery => {}
             }
         })?;
         self.side.db.keep_blob(id, Blob::Response, cycle, bytes)?;

@@ -126,6 +126,9 @@ pub(crate) struct Record {
     #[serde(default)]
     pub recovered: bool,
     pub damaged_segments: BTreeSet<u32>,
+    /// Why the newest proof or scrub could not read the data, if it could not.
+    #[serde(default)]
+    pub unreadable: Option<String>,
     /// The cycles that it has complained about, or whose demand it cannot answer.
     pub disputed: BTreeSet<Cycle>,
     /// Whether it has given the arbiter all that was demanded.
@@ -158,6 +161,7 @@ impl Record {
             reviewed: 0,
             recovered: false,
             damaged_segments: BTreeSet::new(),
+            unreadable: None,
             disputed: BTreeSet::new(),
             relayed: false,
         }

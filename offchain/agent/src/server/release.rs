@@ -1,6 +1,6 @@
 //! Letting go of a deal's data. They are deleted only if the database and the files beside them agree.
 
-use super::{record::Hold, Inner, Record};
+use super::{deal_file::Filed, record::Hold, Inner, Record};
 use crate::{blocking::in_place, human, local::Blob, sync::lock, Error, Result};
 use rcsp_protocol::{Deal, DealId};
 
@@ -29,24 +29,28 @@ impl Inner {
 
     /// Lets go of the responses and the data of a deal that has ended.
     pub(super) async fn release(&self, id: DealId, record: &Record, on_chain: Option<&Deal>) -> Result<()> {
-        let hold = match record.hold {
+        match record.hold {
             Hold::Released => return Ok(()),
             Hold::Needed => self.stop_holding(id, record, on_chain)?,
-            hold @ (Hold::Releasing | Hold::Doubtful) => hold,
-        };
+            Hold::Releasing | Hold::Doubtful => {}
+        }
         // No write begins from now on, but one that has begun would land after the deletion.
         if lock(&self.writing).iter().any(|&(deal, _)| deal == id) {
             return Err(Error::StorageUnavailable("a segment is still being written".into()));
         }
         self.side.db.drop_blobs(id, Blob::Response)?;
         if record.stored_bytes > 0 {
-            self.leave_folder(id, record.data, hold).await?;
+            self.leave_folder(id, record.data).await?;
         }
         self.side.db.update(id, |record| record.hold = Hold::Released)
     }
 
-    fn stop_holding(&self, id: DealId, record: &Record, on_chain: Option<&Deal>) -> Result<Hold> {
+    fn stop_holding(&self, id: DealId, record: &Record, on_chain: Option<&Deal>) -> Result<()> {
         let hold = hold_at_the_end(record, on_chain);
+        let has_posted_a_root = record.proved as usize > record.missed.len();
+        if hold == Hold::Doubtful && has_posted_a_root {
+            self.note_behind(id, "the deal's pages on chain were cleared, and it has no record of that")?;
+        }
         in_place(|| {
             let _alone = lock(&self.admission);
             self.side.db.update(id, |record| record.hold = hold)
@@ -57,23 +61,51 @@ impl Inner {
                 "the deal ended with {faults} fault(s) of the server, each of which cost the penalty"
             );
         }
-        Ok(hold)
+        Ok(())
     }
 
     /// Takes the deal's file out of the folder of `data`, and deletes the data too unless anything speaks against it.
-    async fn leave_folder(&self, id: DealId, data: DealId, hold: Hold) -> Result<()> {
+    async fn leave_folder(&self, id: DealId, data: DealId) -> Result<()> {
         let turn = self.folders.get(data, 1);
         let _turn = turn.acquire().await;
         let beside = self.store.deals_beside(data).await?;
         let unreadable = self.take_up_all(data, &beside).await?;
-        if self.is_needed(data)? {
-            return self.store.remove_deal_file(data, id).await;
-        }
-        let has_no_witness = hold == Hold::Doubtful && beside.is_empty();
-        if unreadable > 0 || has_no_witness && self.store.holds_data(data).await? {
+        let may_lack_a_renewal = self.may_lack_a_renewal(id, data, &beside).await?;
+        let is_needed = self.is_needed(data)?;
+        if !is_needed && (unreadable > 0 || may_lack_a_renewal) && self.store.holds_data(data).await? {
             self.note_unclaimed(data);
-            return self.store.remove_deal_file(data, id).await;
+        } else if !is_needed {
+            return self.delete(data).await;
         }
+        // The file stays as long as the doubt does, for whichever deal lets go of the data last.
+        if may_lack_a_renewal {
+            return Ok(());
+        }
+        self.store.remove_deal_file(data, id).await
+    }
+
+    /// Whether the database may be behind, while the files `beside` the data do not reach back far enough to tell.
+    async fn may_lack_a_renewal(&self, id: DealId, data: DealId, beside: &[DealId]) -> Result<bool> {
+        if beside.is_empty() {
+            let record = self.side.db.get(id)?;
+            let missed_the_end = record.has_started() && record.proved < record.track.terms.cycles;
+            return Ok(record.hold == Hold::Doubtful
+                || record.track.ledger.has_lost_history
+                || missed_the_end);
+        }
+        for &deal in beside {
+            let is_behind =
+                self.side.db.find(deal)?.is_some_and(|record| record.track.ledger.has_lost_history);
+            if is_behind
+                && self.read_deal_file(data, deal).await?.is_none_or(|file| file.filed == Filed::Late)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn delete(&self, data: DealId) -> Result<()> {
         let deleted = self.store.delete(data).await?;
         for target in &deleted.remaining {
             tracing::warn!("removed only the link to {}; delete that yourself", target.display());

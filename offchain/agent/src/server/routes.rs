@@ -1,6 +1,7 @@
 //! What clients may ask of the server.
 
 use super::{
+    deal_file::Filed,
     segments::{download, upload},
     Inner, Record, Server,
 };
@@ -124,7 +125,7 @@ async fn take_in(server: &Inner, id: DealId, token: Secret, body: Body) -> Reply
     server.admit(&view, proposal, token)?;
     server.announce(id);
     // It is written again before acceptance, which waits until that works.
-    if let Err(error) = server.write_deal_file(id).await {
+    if let Err(error) = server.write_deal_file(id, Filed::InTime).await {
         tracing::warn!(deal = %human::short(id), "{error}");
     }
     Ok(())

@@ -4,7 +4,7 @@ use super::{record::Hold, Record, Store};
 use crate::{
     blocking::offload,
     local::{db::Db, Home},
-    service::{sealed::Sealed, Data, Progress, Services, Storage},
+    service::{sealed::Sealed, Progress, Services, Storage},
     store::PATIENCE,
     Result,
 };
@@ -40,14 +40,23 @@ pub async fn scrub(home: &Home, store: &Store, progress: Progress) -> Result<Vec
     let mut findings = Vec::new();
     for (deal, record) in db.live()? {
         let Some(sealed) = stored_file(&record) else { continue };
-        let data = record.open_data(store, deal, PATIENCE).await?;
-        let damage = scrub_deal(deal, &sealed, data, progress.clone()).await?;
+        let mut damage =
+            Damage { deal, damaged_segments: BTreeMap::new(), rebuilt_trees: Vec::new(), unreadable: None };
+        match scrub_deal(deal, &record, &sealed, store, progress.clone()).await {
+            Ok(found) => {
+                damage.damaged_segments =
+                    found.damaged.iter().map(|damaged| (damaged.segment, damaged.blocks)).collect();
+                damage.rebuilt_trees = found.rebuilt_trees;
+            }
+            Err(error) => damage.unreadable = Some(error.to_string()),
+        }
         // Data that were deleted meanwhile, because the deal ended, are not damage.
         let still_needed = db.update(deal, |record| {
             let is_needed = record.hold == Hold::Needed;
             if is_needed && damage.unreadable.is_none() {
                 record.damaged_segments = damage.damaged_segments.keys().copied().collect();
             }
+            record.unreadable = damage.unreadable.clone();
             is_needed
         })?;
         if still_needed {
@@ -64,17 +73,14 @@ fn stored_file(record: &Record) -> Option<Sealed> {
     (is_running && sealed.service.name() == FileStatement::SERVICE).then_some(sealed)
 }
 
-async fn scrub_deal(deal: DealId, sealed: &Sealed, data: Data, progress: Progress) -> Result<Damage> {
+async fn scrub_deal(
+    deal: DealId,
+    record: &Record,
+    sealed: &Sealed,
+    store: &Store,
+    progress: Progress,
+) -> Result<rcsp_por::Scrub> {
     let (root, layout) = Storage::file(&sealed.context)?;
-    let mut damage =
-        Damage { deal, damaged_segments: BTreeMap::new(), rebuilt_trees: Vec::new(), unreadable: None };
-    match offload(move || Ok(rcsp_por::scrub(&data, layout, &root, &*progress)?)).await {
-        Ok(found) => {
-            damage.damaged_segments =
-                found.damaged.iter().map(|damaged| (damaged.segment, damaged.blocks)).collect();
-            damage.rebuilt_trees = found.rebuilt_trees;
-        }
-        Err(error) => damage.unreadable = Some(error.to_string()),
-    }
-    Ok(damage)
+    let data = record.open_data(store, deal, PATIENCE).await?;
+    offload(move || Ok(rcsp_por::scrub(&data, layout, &root, &*progress)?)).await
 }

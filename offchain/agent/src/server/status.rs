@@ -1,8 +1,8 @@
 //! What a server's home knows, with no key and no node.
 
-use super::{space::Usage, Checkup, Record};
+use super::{backup::was_restored, space::Usage, Checkup, Record};
 use crate::{
-    deal::{Books, Deadline, Summary},
+    deal::{Books, Deadline, Gap, Summary},
     local::{db::Db, Home},
     Result,
 };
@@ -80,7 +80,11 @@ impl DealStatus {
 
 impl ServerStatus {
     pub(super) fn read(db: &Db<Record>, now: Timestamp) -> Result<ServerStatus> {
-        Ok(ServerStatus::new(db.all()?, Checkup::stored(db)?, now))
+        let mut status = ServerStatus::new(db.all()?, Checkup::stored(db)?, now);
+        if was_restored(db)? {
+            status.books.unknown.insert(Gap::History);
+        }
+        Ok(status)
     }
 
     fn new(records: Vec<(DealId, Record)>, checkup: Option<Checkup>, now: Timestamp) -> ServerStatus {

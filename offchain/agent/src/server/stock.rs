@@ -1,6 +1,7 @@
 //! Comparing the database with the storage, since an older copy of it may have been put back.
 
 use super::{
+    deal_file::Filed,
     record::{Hold, Received},
     Inner, Record,
 };
@@ -21,7 +22,11 @@ const FOLDERS_AT_ONCE: usize = 8;
 pub(super) struct Stock {
     /// A database is replaced only while its server is stopped, so one whole comparison is enough.
     is_taken: AtomicBool,
+    /// Why the last comparison failed, if it did.
+    failure: Mutex<Option<String>>,
     unclaimed: Mutex<BTreeSet<DealId>>,
+    /// The uploads beside which lies the file of an unknown deal that cannot be taken up.
+    with_unusable_files: Mutex<BTreeSet<DealId>>,
 }
 
 impl Stock {
@@ -37,16 +42,39 @@ fn awaits_go_ahead(record: &Record) -> bool {
 
 impl Inner {
     /// Takes up the deals that the storage knows and the database does not, and writes the files that the storage lacks.
-    pub(super) async fn take_stock(&self) -> Result<()> {
+    pub(super) async fn take_stock(&self) {
         // The check-up reports storage that is away.
         if self.stock.is_taken.load(SeqCst) || self.store.ensure_present().await.is_err() {
-            return Ok(());
+            return;
         }
+        let taken = self.take_stock_of_all().await;
+        *lock(&self.stock.failure) = taken.as_ref().err().map(ToString::to_string);
+        self.stock.is_taken.store(taken.is_ok(), SeqCst);
+    }
+
+    async fn take_stock_of_all(&self) -> Result<()> {
         let folders = stream::iter(self.store.folders().await?).map(|data| self.take_stock_of(data));
         let outcomes: Vec<Result<()>> = folders.buffer_unordered(FOLDERS_AT_ONCE).collect().await;
-        outcomes.into_iter().collect::<Result<()>>()?;
-        self.stock.is_taken.store(true, SeqCst);
-        Ok(())
+        outcomes.into_iter().collect()
+    }
+
+    /// The signs of deals that the server should serve and does not know. It forgets what the operator has removed.
+    pub(super) async fn problems_with_stock(&self) -> Vec<String> {
+        let noted = &self.stock.unclaimed() | &lock(&self.stock.with_unusable_files);
+        for data in noted {
+            if let Ok(false) = self.store.holds_data(data).await {
+                lock(&self.stock.unclaimed).remove(&data);
+                lock(&self.stock.with_unusable_files).remove(&data);
+            }
+        }
+        let unusable = |&data: &DealId| {
+            let place = self.store.place_of(data);
+            format!("a deal's file in {place} cannot be used, so that deal is not served; the log says why")
+        };
+        let mut problems: Vec<String> = lock(&self.stock.with_unusable_files).iter().map(unusable).collect();
+        let failure = lock(&self.stock.failure).clone();
+        problems.extend(failure.map(|why| format!("the storage was not compared with the database: {why}")));
+        problems
     }
 
     async fn take_stock_of(&self, data: DealId) -> Result<()> {
@@ -65,10 +93,10 @@ impl Inner {
             self.note_unclaimed(data);
         }
         for id in holders.into_iter().filter(|id| !beside.contains(id)) {
-            // A file that only the database vouches for would be no second witness.
+            // For a deal that has ended, the file would only repeat the database's word.
             let (_, sight) = self.side.observe(id).await?;
             if matches!(sight, Sight::Deal(view) if !view.deal.status.has_ended()) {
-                self.write_deal_file(id).await?;
+                self.write_deal_file(id, Filed::Late).await?;
             }
         }
         Ok(())
@@ -89,6 +117,9 @@ impl Inner {
                 (Some(_), Some(filed)) if filed.go_ahead.is_some() => self.take_up(id, filed)?,
                 (Some(_), _) => {}
             }
+        }
+        if unknown > 0 {
+            lock(&self.stock.with_unusable_files).insert(data);
         }
         Ok(unknown)
     }

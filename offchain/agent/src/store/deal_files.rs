@@ -5,7 +5,11 @@ use crate::{blocking::offload, error::unavailable, Error, Result};
 use futures::TryStreamExt;
 use object_store::{path::Path as Key, ObjectStoreExt};
 use rcsp_protocol::DealId;
-use std::{future::Future, io, path::PathBuf};
+use std::{
+    future::Future,
+    io,
+    path::{Path, PathBuf},
+};
 use tokio::time::timeout;
 
 /// It sorts after the segments and their trees, so a bucket's listing can begin behind them.
@@ -25,9 +29,19 @@ fn key(data: DealId, deal: DealId) -> Key {
     Key::from(format!("{data}/{}", deal_file_name(deal)))
 }
 
+/// A folder that was moved to another disk and linked back is not lost while that disk is away.
+fn ensure_link_leads_somewhere(folder: &Path) -> Result<()> {
+    if folder.is_symlink() && !folder.exists() {
+        let folder = folder.display();
+        return Err(unavailable(format!("{folder} leads nowhere; mount its disk, or remove the link")));
+    }
+    Ok(())
+}
+
 /// The names in a local folder. One that does not exist has none.
 async fn names_in(folder: PathBuf) -> Result<Vec<String>> {
     let list = move || {
+        ensure_link_leads_somewhere(&folder)?;
         let entries = match folder.read_dir() {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
             entries => entries.map_err(Error::io(&folder))?,
@@ -43,6 +57,13 @@ async fn patiently<T>(listing: impl Future<Output = Result<T>>) -> Result<T> {
 }
 
 impl Store {
+    /// Fails if the folder of one of these uploads is on a disk that is away.
+    pub(crate) async fn ensure_mounted(&self, uploads: Vec<DealId>) -> Result<()> {
+        let Some(path) = self.local_path().map(Path::to_owned) else { return Ok(()) };
+        let check = move |data: DealId| ensure_link_leads_somewhere(&path.join(data.to_string()));
+        promptly(offload(move || uploads.into_iter().try_for_each(check))).await
+    }
+
     /// The deals whose uploads have a folder.
     pub(crate) async fn folders(&self) -> Result<Vec<DealId>> {
         let objects = self.open().await?.quick;

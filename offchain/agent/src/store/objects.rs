@@ -51,9 +51,11 @@ async fn fetch(objects: Arc<dyn ObjectStore>, key: Key, range: Option<Range<u64>
 impl Objects {
     /// What deal `id` uploaded, once the store has shown that it is there.
     pub(crate) async fn open(store: &Store, id: DealId, patience: Duration) -> Result<Objects> {
+        let clients = store.open().await?;
+        store.ensure_mounted(vec![id]).await?;
         Ok(Objects {
             store: store.clone(),
-            clients: store.open().await?,
+            clients,
             id,
             patience,
             turns: store.reads.get(id, store.reads_at_once()),
@@ -89,7 +91,8 @@ impl Objects {
 
     /// What looks lost is only unavailable if the volume has gone meanwhile.
     fn confirm_present(&self) -> io::Result<()> {
-        self.wait(self.store.ensure_present())?.map_err(io::Error::other)
+        self.wait(self.store.ensure_present())?.map_err(io::Error::other)?;
+        self.wait(self.store.ensure_mounted(vec![self.id]))?.map_err(io::Error::other)
     }
 
     /// An object. The outer error is the store's as a whole, the inner one this object's own.

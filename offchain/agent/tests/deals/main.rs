@@ -12,6 +12,7 @@ mod log;
 mod lossy;
 mod market;
 mod matvec;
+mod older_databases;
 mod promises;
 mod public;
 mod renewal;

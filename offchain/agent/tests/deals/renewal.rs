@@ -297,17 +297,74 @@ async fn a_daemon_that_slept_through_the_window_says_that_the_file_is_gone() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn running_without_renewal_withdraws_the_wish_and_storing_does_not() {
-    let mut lab = Lab::new().await;
-    lab.renew_up_to(0);
-    let id = lab.plain(2).await;
+async fn only_the_owners_word_withdraws_the_wish_to_renew() {
+    for is_withdrawn in [false, true] {
+        let mut lab = renewing_once().await;
+        let id = lab.plain(2).await;
+        lab.run_all(1).await;
+        lab.world.client = lab.open_client();
+        if is_withdrawn {
+            lab.client.stop_renewing().unwrap();
+        }
+        once(&lab.client).await.unwrap();
+        assert_eq!(lab.checked(id).await.awaits_renewal, !is_withdrawn);
+        lab.finish().await;
+        assert_said("the deal nears its end");
+        assert_said("the file is gone");
+        assert_eq!(lab.risks(id).await, if is_withdrawn { vec![] } else { vec![Risk::Gone] });
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_renewal_that_the_server_cannot_pay_for_is_foreseen_there_and_is_a_risk_while_there_is_time() {
+    let lab = renewing_once().await;
+    let old = lab.plain(2).await;
+    let account = lab.account(Party::Server);
+    // Enough for a deal of one cycle, and not for a second deposit of two.
+    lab.chain.set_free_balance(account, 700 * CENT).unwrap();
+    let problems = lab.server.check_up().await.problems.join("\n");
+    assert!(problems.contains("to accept the renewals that may come from"), "{problems}");
+
+    lab.run_all(4).await;
+    take_turns(&lab.agents()).await.unwrap_err();
+    assert_eq!(obstacle(&lab, old).await, None);
+    lab.chain.wait_until(lab.now().await + WINDOW / 2).await;
+    take_turns(&[&lab.client]).await.unwrap();
+    assert_eq!(obstacle(&lab, old).await, Some(Obstacle::NotAccepted));
+    assert_said("the renewal has waited for the server");
+
+    lab.chain.fund(account, 10_000 * CENT).unwrap();
     lab.run_all(1).await;
-    lab.open_client().await_acceptance(id).await.unwrap();
-    assert_eq!(obstacle(&lab, id).await, Some(Obstacle::Limit));
+    assert_kept(&lab, old).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn terms_that_the_owner_once_agreed_to_are_renewed_although_a_new_deal_on_them_is_refused() {
+    let mut list = price_list();
+    list.tiers[0].rates.penalty = 1;
+    let mut lab = Lab::selling(list).await;
+    lab.world.policy.allow_zero_penalty = true;
     lab.world.client = lab.open_client();
-    once(&lab.client).await.unwrap();
-    assert_eq!(lab.risks(id).await, []);
-    lab.finish().await;
-    assert_said("the file is gone");
-    assert_eq!(lab.risks(id).await, []);
+    let old = lab.plain(2).await;
+    lab.world.policy.allow_zero_penalty = false;
+    lab.renew_up_to(100);
+    assert!(matches!(lab.draft(3).await, Err(rcsp_agent::Error::Unacceptable(_))));
+    lab.run_all(6).await;
+    assert_kept(&lab, old).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_renewal_that_would_end_in_a_crowd_is_tried_again_with_another_length() {
+    let mut lab = Lab::new().await;
+    let old = lab.plain(8).await;
+    lab.restart_server(|business| business.ending_together = 2);
+    for other in ["another file", "a third file"] {
+        std::fs::write(&lab.source, other).unwrap();
+        lab.plain(20).await;
+    }
+    lab.renew_up_to(10_000);
+    lab.run_all(18).await;
+    assert_eq!(lab.sent("decline"), 1);
+    assert_kept(&lab, old).await;
+    assert_eq!(lab.status(lab.status(old).renewed_by.unwrap()).summary.terms.cycles, 4);
 }

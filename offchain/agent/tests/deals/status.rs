@@ -4,6 +4,7 @@ use crate::lab::*;
 use rcsp_agent::{
     client::{self, Obstacle, Risk},
     internals::take_turns,
+    service::no_progress,
 };
 use rcsp_chain::Embedded;
 use rcsp_demo::world::Mishap;
@@ -79,4 +80,18 @@ async fn a_renewal_that_lapsed_while_the_client_was_off_is_not_said_to_hold_the_
     assert!(
         matches!(&status.risks[..], [Risk::NotRenewed { setback, .. }] if setback.obstacle == Obstacle::NotAccepted)
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_deal_that_nobody_waited_for_and_that_never_starts_is_a_risk_until_the_file_is_stored_again() {
+    let lab = Lab::new().await;
+    let id = lab.client.start(lab.draft(1).await.unwrap(), no_progress()).await.unwrap();
+    assert_eq!(lab.risks(id).await, []);
+    lab.run(&[], 1).await;
+    assert!(matches!(lab.risks(id).await[..], [Risk::NotStored { .. }]));
+    lab.run_all(1).await;
+    crate::log::assert_said("the file is not stored, as the server did not accept in time");
+    assert!(matches!(lab.risks(id).await[..], [Risk::NotStored { .. }]));
+    lab.plain(1).await;
+    assert_eq!(lab.risks(id).await, []);
 }

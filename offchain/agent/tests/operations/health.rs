@@ -13,11 +13,11 @@ use rcsp_protocol::{Cycle, Faults};
 use std::{fs, sync::Arc};
 
 impl Rig {
-    async fn problems(&self) -> String {
+    pub async fn problems(&self) -> String {
         self.world.server.check_up().await.problems.join("\n")
     }
 
-    async fn assert_unwell(&self, words: &str) {
+    pub async fn assert_unwell(&self, words: &str) {
         let problems = self.problems().await;
         assert!(problems.contains(words), "\"{words}\" is not in: {problems}");
     }
@@ -98,6 +98,8 @@ async fn too_little_space_or_data_that_fail_their_proof_are_unhealthy() {
     rig.chain.wait_until(rig.proof_window(id, 2).await.start).await;
     catch_up(&rig.world.server, id).await.unwrap();
     rig.assert_unwell("cannot prove cycle 2 yet").await;
+    rig.run_through(id, 2).await;
+    rig.assert_unwell("its data could not be read").await;
 
     rig.restart_server(|business| business.capacity = 1 << 60);
     rig.assert_unwell("no new data are taken").await;

@@ -7,16 +7,17 @@ use crate::{
 };
 use rcsp_agent::{
     client::Audit,
+    deal::Gap,
     error::ServerError,
     local::Home,
-    reconcile::{catch_up, Agent, Next},
+    reconcile::{catch_up, together, Agent, Next},
     server::{backup, restore},
     Error,
 };
 use rcsp_protocol::{AccountId, Cycle, DealId, Faults, Status};
 use std::{
     fs,
-    os::unix::fs::PermissionsExt,
+    os::unix::fs::{symlink, PermissionsExt},
     path::{Path, PathBuf},
     sync::atomic::{AtomicBool, Ordering::SeqCst},
 };
@@ -114,6 +115,76 @@ async fn data_are_kept_if_only_an_older_database_says_that_they_may_go() {
         assert_eq!(rig.world.server.check_up().await.unclaimed, [old].into());
         rig.move_server(Some(&newest));
         assert_eq!(rig.fetch(renewal).await, (noise(9, 0), 0));
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_renewal_of_the_first_release_keeps_its_data_if_the_backup_is_put_back_while_the_old_deal_runs() {
+    let mut rig = Rig::new().await;
+    let old = rig.deal(9, 2).await;
+    let backup = rig.back_up();
+    let renewal = rig.renew(old, 4).await.unwrap();
+    catch_up(&rig.world.server, renewal).await.unwrap();
+    for deal in [old, renewal] {
+        fs::remove_file(rig.deal_file(old, deal)).unwrap();
+    }
+    rig.move_server(Some(&backup));
+    rig.world.server.survey().await.unwrap();
+    assert!(rig.deal_file(old, old).exists());
+    together(&[&rig.world.server]).await.unwrap();
+    assert_eq!(rig.at_server(old).summary.status, Some(Status::Settled));
+    assert!(rig.world.segment_path(old, 0).exists());
+    assert_eq!(rig.world.server.check_up().await.unclaimed, [old].into());
+
+    fs::remove_dir_all(rig.segments().join(old.to_string())).unwrap();
+    assert_eq!(rig.world.server.check_up().await.unclaimed, [].into());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_restored_database_frees_the_data_of_an_ended_deal_and_says_that_its_books_have_gaps() {
+    let mut rig = Rig::new().await;
+    let before_the_deal = rig.back_up();
+    let id = rig.deal(9, 1).await;
+    let during_the_deal = rig.back_up();
+    rig.move_server(Some(&during_the_deal));
+    assert_eq!(rig.settle(id).await, Faults::NONE);
+    assert_eq!(names_in(&rig.segments()), ["rcsp-store.json"]);
+    assert!(rig.at_server(id).summary.books.unknown.contains(&Gap::History));
+    rig.move_server(Some(&before_the_deal));
+    assert_eq!(rig.books().books.unknown, [Gap::History].into());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_deal_that_cannot_be_taken_up_is_unhealthy() {
+    let mut rig = Rig::new().await;
+    let id = rig.deal(9, 1).await;
+    fs::write(rig.deal_file(id, id), "{").unwrap();
+    rig.move_server(None);
+    rig.world.server.survey().await.unwrap();
+    rig.assert_unwell("that deal is not served").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_linked_folder_whose_disk_is_away_is_waited_for() {
+    for has_lost_its_database in [false, true] {
+        let mut rig = Rig::new().await;
+        let id = rig.deal(9, 1).await;
+        let folder = rig.segments().join(id.to_string());
+        let [unmounted, mounted] = [rig.new_path(), rig.new_path()];
+        fs::rename(&folder, &unmounted).unwrap();
+        symlink(&mounted, &folder).unwrap();
+        if has_lost_its_database {
+            rig.move_server(None);
+        }
+        rig.world.server.survey().await.unwrap();
+        rig.assert_unwell("leads nowhere").await;
+        rig.run_until(rig.proof_window(id, 1).await.start + 1).await;
+        assert!(!rig.has_root(id, 1).await);
+
+        fs::rename(&unmounted, &mounted).unwrap();
+        rig.world.server.survey().await.unwrap();
+        assert_eq!(rig.settle(id).await, Faults::NONE);
+        assert_eq!(rig.problems().await, "");
     }
 }
 

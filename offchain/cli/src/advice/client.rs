@@ -24,7 +24,10 @@ pub fn about(error: &ClientError, session: &Session) -> Option<String> {
 pub fn about_warning(warning: &Warning, session: &Session) -> Option<String> {
     match warning {
         Warning::AtRisk { deal, risk, .. } => about_risk(*deal, risk, session),
-        Warning::EndsSoon { deal, .. } => Some(format!("to keep it, run `{}`", renew(*deal, session))),
+        Warning::EndsSoon { deal, .. } => Some(format!(
+            "to keep it, run `{}` before then; a renewal starts at once, so a late one costs least",
+            renew(*deal, session)
+        )),
         _ => None,
     }
 }
@@ -41,6 +44,7 @@ pub fn about_risk(deal: DealId, risk: &Risk, session: &Session) -> Option<String
             }
             _ => format!("unless that is mended, {fetch}"),
         },
+        Risk::NotStored { .. } => "keep your copy, and store it again".into(),
         Risk::Gone => "if you have a copy, store it again".into(),
         _ => return None,
     })

@@ -18,6 +18,7 @@ pub fn about(error: &anyhow::Error, session: &Session) -> Option<String> {
 fn about_agent(error: &Error, session: &Session) -> Option<String> {
     match error {
         Error::Client(error) => client::about(error, session),
+        Error::Database { reason, .. } => local::about_database(reason, session),
         Error::Deal(error) => deal::about(error, session),
         Error::Unacceptable(refusal) => deal::about_terms(refusal, session),
         Error::Local(error) => local::about(error, session),

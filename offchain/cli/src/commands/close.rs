@@ -101,7 +101,8 @@ async fn approve(
         None => close::approve(contracts, &session.signer(&**contracts.chain()).await?, id, &split).await?,
     };
     let prose = if closed {
-        "The deal is closed and paid out.".into()
+        "The deal is closed and paid out. The server deletes the file when it next looks, within a cycle."
+            .into()
     } else {
         format!(
             "Approved. The other party has until {} to run `rcsp close approve {id}`.",

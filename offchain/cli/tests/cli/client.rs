@@ -185,3 +185,30 @@ fn a_pipe_leaves_nobody_to_ask() {
     let server = "rcsp://5FHneW46xGXgs5mUiveU4sbTyGBzmstUspZC92UhjJM694ty@127.0.0.1:1";
     Desk::new().fails(&format!("client store - --server {server}"), 2, "give --yes");
 }
+
+#[test]
+fn a_run_that_forgets_to_renew_says_so_until_it_is_told_not_to() {
+    let user = User::new();
+    user.stores("file", 0);
+    user.runs("rcsp client run --once --renew 10UNIT", 0);
+    assert!(user.runs("rcsp client run --once", 0).stderr.contains("this one will not; give --renew"));
+    user.runs("rcsp client run --once --no-renew", 0);
+    assert!(!user.runs("rcsp client run --once", 0).stderr.contains("--renew"));
+}
+
+#[test]
+fn a_damaged_database_is_rebuilt_as_advised_and_no_new_key_is_advised_for_its_deals() {
+    let user = User::new();
+    user.stores("file --receipt receipt", 0);
+    let keyless = user.types("RCSP_KEY= rcsp client run --home 'my home'");
+    assert!(
+        keyless.stderr.contains("the key that made them") && !keyless.stderr.contains("key new"),
+        "{keyless:?}"
+    );
+    user.desk.write("my home/client.db", patterned(5000));
+    assert!(user.runs("rcsp client run --once", 1).stderr.contains("move that file away"));
+    assert_eq!(user.types("mv 'my home/client.db' damaged").status, 0);
+    assert!(user.runs("rcsp client run --once", 0).stdout.contains("Looked at 1 deal"));
+    user.runs("rcsp client get receipt --out copy", 0);
+    assert!(user.desk.read("copy") == user.desk.read("file"));
+}

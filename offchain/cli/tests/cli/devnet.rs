@@ -50,7 +50,7 @@ fn flags(up: &Value) -> String {
 
 #[test]
 fn it_says_what_it_is_and_what_to_export_and_leaves_nothing_behind() {
-    for signal in [Signal::INT, Signal::TERM] {
+    for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
         let desk = Desk::new();
         let mut devnet = Daemon::start(&desk, "devnet --listen 127.0.0.1:0");
         let mut output = std::io::BufReader::new(devnet.child().stdout.as_mut().unwrap());

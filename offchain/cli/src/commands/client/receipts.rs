@@ -8,7 +8,7 @@ use crate::{
     session::Session,
     shell,
 };
-use anyhow::{bail, ensure, Result};
+use anyhow::{anyhow, bail, ensure, Result};
 use rcsp_agent::{
     client,
     error::LocalError,
@@ -19,7 +19,11 @@ use rcsp_agent::{
 };
 use rcsp_protocol::AccountId;
 use serde_json::json;
-use std::{env::temp_dir, ffi::OsString, path::PathBuf};
+use std::{
+    env::temp_dir,
+    ffi::OsString,
+    path::{Path, PathBuf},
+};
 
 #[derive(clap::Args)]
 pub struct Moved {
@@ -60,11 +64,15 @@ impl GetArgs {
         let network = Https.into();
         let progress = session.terminal.progress("fetching", receipt.bytes());
         let fetched = match destination {
-            Destination::NewFile(path) => client::get(&network, &receipt, &path, progress).await?,
+            Destination::NewFile(path) => client::get(&network, &receipt, &path, progress).await,
             Destination::Stream(stream) => {
-                client::get_to(&network, &receipt, stream, &temp_dir(), progress).await?
+                client::get_to(&network, &receipt, stream, &temp_dir(), progress).await
             }
         };
+        let fetched = fetched.map_err(|error| match error {
+            Error::Unreachable { .. } => anyhow!("{error}; try later or, if it has moved, give --moved-to"),
+            error => error.into(),
+        })?;
         restored::report(session, &self.out, receipt.bytes(), &fetched)
     }
 
@@ -72,8 +80,12 @@ impl GetArgs {
         if let Some(path) = &self.receipt {
             return Ok(Receipt::load(path)?);
         }
-        let id = session.home.find_deal(self.deal.as_deref().unwrap_or_default())?;
-        Ok(client::receipt(&session.home, id)?)
+        let deal = self.deal.as_deref().unwrap_or_default();
+        match session.home.find_deal(deal) {
+            // `import` takes its receipt with no flag, so people give it so here too.
+            Err(_) if Path::new(deal).is_file() => Ok(Receipt::load(Path::new(deal))?),
+            found => Ok(client::receipt(&session.home, found?)?),
+        }
     }
 }
 

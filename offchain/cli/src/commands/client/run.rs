@@ -32,6 +32,9 @@ pub struct Args {
     /// Renew each deal on terms that are no worse, until the prices of all such renewals in this home reach LIMIT
     #[arg(long, env = "RCSP_RENEW", value_name = "LIMIT", hide_env_values = true)]
     renew: Option<String>,
+    /// Forget that an earlier run was given --renew, so that the deals may end with no alarm
+    #[arg(long, conflicts_with = "renew")]
+    no_renew: bool,
 }
 
 impl Args {
@@ -41,8 +44,10 @@ impl Args {
         let contracts =
             if self.once { session.contracts().await? } else { session.contracts_once_reachable().await? };
         let mut client = session.client(&contracts).await?;
-        if let Some(limit) = &self.renew {
-            client = client.renewing_up_to(token(&contracts).parse(limit)?);
+        match &self.renew {
+            Some(limit) => client = client.renewing_up_to(token(&contracts).parse(limit)?),
+            None if self.no_renew => client.stop_renewing()?,
+            None => warn_of_unmet_wishes(session)?,
         }
         if self.once {
             return run_once(session, &client, account).await;
@@ -55,6 +60,17 @@ impl Args {
         reconcile::forever(Arc::new(client)).await;
         Ok(Exit::Done)
     }
+}
+
+fn warn_of_unmet_wishes(session: &Session) -> Result<()> {
+    let waiting = client::status(&session.home, 0)?.iter().filter(|deal| deal.awaits_renewal).count();
+    if waiting > 0 {
+        tracing::warn!(
+            "an earlier run was to renew {}, and this one will not; give --renew with a limit, or --no-renew",
+            count(waiting, "deal")
+        );
+    }
+    Ok(())
 }
 
 async fn run_once(session: &Session, client: &Client, account: AccountId) -> Result<Exit> {

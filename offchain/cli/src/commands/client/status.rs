@@ -64,6 +64,9 @@ fn is_running(deal: &DealStatus) -> bool {
 /// Each risk to the deal's file, with what to do about it.
 pub fn warnings(deal: &DealStatus, session: &Session) -> Vec<String> {
     let warning = |risk: &Risk| match advice::client::about_risk(deal.summary.id, risk, session) {
+        Some(advice) if deal.awaits_renewal && matches!(risk, Risk::Unattended { .. }) => {
+            format!("{risk}; {advice}, with --renew as before")
+        }
         Some(advice) => format!("{risk}; {advice}"),
         None => risk.to_string(),
     };

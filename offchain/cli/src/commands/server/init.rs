@@ -45,6 +45,10 @@ impl Init {
     fn template(self) -> Result<Template> {
         let mut template = Template::default();
         template.listen = self.listen.unwrap_or(template.listen);
+        ensure!(
+            self.public.is_some() || !template.listen.ends_with(":0"),
+            "clients cannot be sent to port 0; give --listen another, or give --public too"
+        );
         template.public = self.public;
         template.monitor = self.monitor.unwrap_or(template.monitor);
         template.capacity = self.capacity;
