@@ -58,7 +58,8 @@ impl Next {
 
     /// Watches until time ends the deal's present phase.
     pub(crate) fn watch_phase(view: &DealView, window: Millis) -> Next {
-        Next::watch(view.head.number, window, view.deal.phase(view.head.time).1)
+        let (_, end) = view.deal.phase(view.head.time);
+        Next::watch(view.head.number, window, end)
     }
 
     /// The time at which to step again even if nobody else acts.
