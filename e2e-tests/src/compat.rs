@@ -23,10 +23,11 @@ fn assert_gets_its_file(client: &User, out: &str) {
 fn trade(shop: &Shop, client: &User) {
     let _daemon = client.start("client run");
     let deal = client.store(shop, "file", 3 << 20, "--cycles 2 --receipt receipt.json");
-    client.once("client", &deal, |status| !results(status).is_empty());
-    shop.rot(&deal);
+    // Before the damage, over which the last release renews nothing.
     let renewal = client.json(&format!("client renew {deal} --cycles 20 --yes"))["deal"].take();
     let renewal = renewal.as_str().unwrap();
+    client.once("client", &deal, |status| !results(status).is_empty());
+    shop.rot(&deal);
 
     let status = client.finished("client", &deal);
     assert_eq!(results(&status), ["passed", "failed"]);
