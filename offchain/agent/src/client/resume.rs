@@ -1,7 +1,11 @@
 //! Finding the deal that holds an input already, or was about to, so that storing it again never pays twice.
 
 use super::{record::Handover, source::Source, Client, Draft, Order, Record};
-use crate::{deal::side::Sight, service::Progress, Result};
+use crate::{
+    deal::side::{phase_of, Sight},
+    service::Progress,
+    Result,
+};
 use rcsp_protocol::{Phase, Timestamp};
 
 impl Client {
@@ -65,7 +69,7 @@ impl Client {
 fn can_go_on(record: &Record, sight: &Sight, now: Timestamp) -> bool {
     let is_over = match sight {
         Sight::Unopened(_) => false,
-        Sight::Deal(view) => matches!(view.deal.phase(view.head.time), (Phase::Settleable, _)),
+        Sight::Deal(view) => phase_of(view) == Phase::Settleable,
         Sight::Gone => true,
     };
     record.stands(now) && !is_over

@@ -71,11 +71,12 @@ impl Inner {
         let beside = self.store.deals_beside(data).await?;
         let unreadable = self.take_up_all(data, &beside).await?;
         let may_lack_a_renewal = self.may_lack_a_renewal(id, data, &beside).await?;
-        let is_needed = self.is_needed(data)?;
-        if !is_needed && (unreadable > 0 || may_lack_a_renewal) && self.store.holds_data(data).await? {
+        if !self.is_needed(data)? {
+            let is_in_doubt = (unreadable > 0 || may_lack_a_renewal) && self.store.holds_data(data).await?;
+            if !is_in_doubt {
+                return self.delete(data).await;
+            }
             self.note_unclaimed(data);
-        } else if !is_needed {
-            return self.delete(data).await;
         }
         // The file stays as long as the doubt does, for whichever deal lets go of the data last.
         if may_lack_a_renewal {

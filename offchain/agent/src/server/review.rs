@@ -3,6 +3,7 @@
 use super::{prove::Proof, Inner, Record};
 use crate::{
     blocking::offload,
+    deal::side::phase_of,
     error::ServerError,
     local::Blob,
     service::sealed::{Response, Sealed},
@@ -34,9 +35,8 @@ impl Inner {
         cycles: &[Cycle],
     ) -> Result<()> {
         let id = view.id;
-        let (phase, _) = view.deal.phase(view.head.time);
         // After that only a demand needs a response, and it has that one made.
-        let may_be_fetched = !matches!(phase, Phase::Resolution | Phase::Settleable);
+        let may_be_fetched = !matches!(phase_of(view), Phase::Resolution | Phase::Settleable);
         let mut reviewed = record.reviewed;
         for &cycle in cycles {
             reviewed = cycle.0;

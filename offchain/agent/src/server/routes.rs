@@ -6,6 +6,7 @@ use super::{
     Inner, Record, Server,
 };
 use crate::{
+    deal::side::phase_of,
     human,
     local::{db::Db, secret::Secret, Blob},
     net::{
@@ -108,8 +109,7 @@ async fn propose(
 async fn take_in(server: &Inner, id: DealId, token: Secret, body: Body) -> Reply<()> {
     let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
     let terms = &view.deal.terms;
-    let (phase, _) = view.deal.phase(view.head.time);
-    if terms.server != server.address.account() || phase != Phase::Accepting {
+    if terms.server != server.address.account() || phase_of(&view) != Phase::Accepting {
         return Err(Reject::conflict("the deal is not waiting for this server's acceptance"));
     }
     let (body, _share) = server.message_memory.receive(id, body, limits::PROPOSAL_BODY).await?;

@@ -1,14 +1,12 @@
 //! A client's commands on a devnet, and the commands that they advise.
 
-use crate::{patterned, Desk, Ran};
+use crate::{patterned, Desk, Ran, RCSP};
 use serde_json::{Deserializer, Value};
 use std::{
     io::{BufRead, BufReader, Write},
     path::Path,
     process::{Child, Command, Stdio},
 };
-
-const RCSP: &str = env!("CARGO_BIN_EXE_rcsp");
 
 /// A process that is ended with the test.
 struct Running(Child);

@@ -11,7 +11,7 @@ struct Daemon(Child);
 impl Daemon {
     fn start(desk: &Desk, arguments: &str) -> Daemon {
         std::fs::create_dir_all(desk.path("tmp")).unwrap();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_rcsp"));
+        let mut command = Command::new(RCSP);
         command
             .env_clear()
             .env("RCSP_HOME", "home")
