@@ -15,7 +15,7 @@ use rcsp_agent::{
     service::no_progress,
     Client, Error, Result,
 };
-use rcsp_chain::{Chain, Contracts, DealView};
+use rcsp_chain::{Chain, Contracts, DealView, Version};
 use rcsp_protocol::{
     board::Dispute, Cycle, DealId, Delivery, Digest, PerParty, Phase, Rates, Status, Timestamp,
 };
@@ -83,7 +83,9 @@ pub async fn run(chain: Arc<dyn Chain>, plan: &Plan, tell: &(dyn Fn(Event<'_>) +
     let input = plan.input.clone().map_or_else(|| make_input(plan.kind, folder.path()), Ok)?;
     let (signers, log, list) =
         (accounts()?, Log::default(), price_list(plan, chain.properties().token.unit()));
-    let contracts = Contracts::deploy(chain, &signers[0], rand::random::<[u8; 16]>().to_vec()).await?;
+    let contracts =
+        Contracts::deploy_version(chain, &signers[0], rand::random::<[u8; 16]>().to_vec(), Version::NEWEST)
+            .await?;
     let handles = ["client", "server", "arbiter"].map(|from| log.watching(&contracts, from));
     let mut world = World::new(folder, handles, signers, list).await?;
     if plan.cheat == Cheat::BadRoot {
@@ -162,11 +164,11 @@ impl Story<'_> {
         let (mut begun, mut told) = (None, 0);
         let settleable = loop {
             let view = self.view(id).await?;
-            let (phase, end) = view.deal.phase(view.head.time);
-            let cycles_over = view.deal.schedule().cycle_at(view.head.time).0 - 1;
+            let phase = view.phase();
+            let cycles_over = view.schedule().cycle_at(view.head.time).0 - 1;
             (told + 1..=cycles_over).try_for_each(|cycle| self.tell_cycle(&view, Cycle(cycle)))?;
             told = cycles_over;
-            let Some(end) = end else { break view };
+            let Some(end) = view.phase_end() else { break view };
             if begun.replace(phase) != Some(phase) {
                 cheat
                     .act(world, &view, phase)
@@ -196,9 +198,9 @@ impl Story<'_> {
         let verdict = |cycle| {
             Some((cycle, settleable.query(cycle)?.dispute)).filter(|(_, dispute)| *dispute != Dispute::None)
         };
-        let public = self.log.between(settleable.deal.schedule().bubble().end, Timestamp::MAX);
+        let public = self.log.between(settleable.schedule().bubble().end, Timestamp::MAX);
         (self.tell)(Event::Judged {
-            verdicts: settleable.deal.terms.all_cycles().filter_map(verdict).collect(),
+            verdicts: settleable.course().all_cycles().filter_map(verdict).collect(),
             public: &public,
         });
         let restored = if self.plan.kind == Kind::Storage { Some(self.restore(id).await?) } else { None };
@@ -211,11 +213,11 @@ impl Story<'_> {
     async fn phase(&self, id: DealId) -> Result<Phase> {
         let contracts = &self.world.environments[0].contracts;
         let view = contracts.view(&contracts.chain().head().await?, id).await?;
-        Ok(view.map_or(Phase::Ended, |view| view.deal.phase(view.head.time).0))
+        Ok(view.map_or(Phase::Ended, |view| view.phase()))
     }
 
     fn tell_cycle(&self, view: &DealView, cycle: Cycle) -> Result<()> {
-        let schedule = view.deal.schedule();
+        let schedule = view.schedule();
         let deals = client::status(&self.world.environments[0].home, view.head.time)?;
         let audits = deals
             .into_iter()
@@ -251,7 +253,7 @@ impl Story<'_> {
         restored_sha256: Option<String>,
     ) -> Result<Report> {
         let (deal, terms) = (&ended.deal, &ended.deal.terms);
-        let bubble_end = if accepted { deal.schedule().bubble().end } else { Timestamp::MAX };
+        let bubble_end = if accepted { ended.schedule().bubble().end } else { Timestamp::MAX };
         let mut transactions = self.log.between(0, Timestamp::MAX);
         transactions.iter_mut().for_each(|sent| sent.in_bubble = sent.time < bubble_end);
         let paid_in = |call: &str| {
@@ -265,7 +267,7 @@ impl Story<'_> {
             penalty: rates.penalty,
             max_price: terms.maxima.price,
             max_penalty: terms.maxima.penalty,
-            deposits: PerParty { client: paid_in("open"), server: paid_in("accept") },
+            deposits: PerParty { client: paid_in("open_annexed"), server: paid_in("accept_annexed") },
             faults: deal.faults,
             payouts: deal.payouts,
             restored_sha256,

@@ -1,6 +1,7 @@
 //! The chain as one actor's node shows it, and the links between the agents.
 
 use crate::{
+    renewals::forge,
     script::{Role, WINDOW},
     stage::{sleep, Bookkeeper, Pooled, Stage},
 };
@@ -51,7 +52,7 @@ impl Faulty {
     }
 
     fn strikes(&self, factor: f64) -> bool {
-        self.stage.strikes(&mut *self.rng.lock().unwrap(), factor)
+        self.stage.strikes(self.role, &mut *self.rng.lock().unwrap(), factor)
     }
 
     fn below(&self, limit: u64) -> u64 {
@@ -141,7 +142,8 @@ impl Chain for Faulty {
     }
 
     async fn fees(&self, escrow: AccountId) -> Result<Fees> {
-        self.real().fees(escrow).await
+        // They never change, and finding them takes a dry run.
+        self.stage.fees.get_or_try_init(|| self.real().fees(escrow)).await.copied()
     }
 
     async fn submit(
@@ -163,6 +165,7 @@ impl Chain for Faulty {
         self.reach().await?;
         let stage = &self.stage;
         let role = self.role;
+        let calls = &calls.iter().map(|call| forge(stage, call)).collect::<Vec<_>>();
         stage.make_way(role).await;
         let fate = self.strikes(0.7).then(|| self.below(4));
         let unconfirmed = match fate {
@@ -208,7 +211,7 @@ pub fn spoil_links(stage: &Arc<Stage>, world: &World) {
         let stage = stage.clone();
         move |_, path| {
             let is_cut = stage.script.gives_up && path.contains("/segments/")
-                || stage.strikes(&mut rng_of_the_moment(&stage, 0), 0.15);
+                || stage.strikes(Role::Server, &mut rng_of_the_moment(&stage, 0), 0.15);
             is_cut.then(|| stage.note(path.rsplit('/').next(), "link cut")).is_some()
         }
     });
@@ -222,7 +225,7 @@ pub fn spoil_links(stage: &Arc<Stage>, world: &World) {
         let can_stall = stage.window().is_some() || path.ends_with("go-ahead") || rng.gen_bool(0.1);
         let mishap = match stage.script.withheld.iter().any(is_withheld) {
             true => *spoilers.choose(rng).unwrap(),
-            false if stage.strikes(rng, 0.25) => {
+            false if stage.strikes(Role::Server, rng, 0.25) => {
                 *spoilers[if can_stall { 0 } else { 2 }..3].choose(rng).unwrap()
             }
             false => return Mishap::Delay(Duration::from_millis(1)),

@@ -5,22 +5,30 @@
 
 mod actors;
 mod faulty;
+mod gains;
+mod history;
 mod invariants;
 mod opponent;
+mod owner;
+mod process;
+mod renewals;
+mod rogue;
 mod script;
 mod stage;
+mod tenure;
 mod terms;
+mod verdicts;
 
 use script::Script;
 use stage::{Stage, Theatre};
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, sync::Arc, thread};
 
 const DEFAULT_RUNS: u64 = 200;
 /// Runs share a chain, since deploying costs more than a deal. No run depends on those before it.
 const RUNS_ON_ONE_CHAIN: usize = 50;
 
 /// What the default number of runs must have met with, lest the invariants hold only because nothing happened.
-const EXPECTED: [&str; 28] = [
+const EXPECTED: &[&str] = &[
     "crash between steps",
     "crash in a step",
     "transaction lost",
@@ -49,6 +57,47 @@ const EXPECTED: [&str; 28] = [
     "cost booked late",
     "books exact",
     "books in doubt",
+    "settled on version 1",
+    "settled on version 2",
+    "watcher appointed",
+    "watcher replaced",
+    "watcher dismissed",
+    "honest watcher's query",
+    "honest watcher's complaint",
+    "honest watcher's demand",
+    "watcher convicted for a client that was away",
+    "watcher covered its costs",
+    "watcher covered a hostile client's costs",
+    "watcher unpaid for a cycle with no query",
+    "watchers paid ahead of the settlement",
+    "watcher's pages cleared",
+    "client's query replaced a watcher's",
+    "rogue watched alone",
+    "rogue watched in league with the server",
+    "rogue's query was noise",
+    "rogue's query was sealed as the client's",
+    "rogue's query was chosen with the server",
+    "rogue's query was valid",
+    "rogue's invalid query was a waiver",
+    "rogue's complaint",
+    "rogue's demand",
+    "server blamed the client for a rogue's invalid query",
+    "conviction kept against a rogue",
+    "honest client cancelled",
+    "notice cut a deal short",
+    "notice too late to save a cycle",
+    "notice on a waiting renewal",
+    "notice reached a waiting renewal",
+    "honest server paid after notice",
+    "honest client renewed early",
+    "hostile client renewed early",
+    "renewal called off before acceptance",
+    "renewal called off after acceptance",
+    "renewal forged too far ahead",
+    "renewal forged after a gap",
+    "renewal forged behind another deal",
+    "renewal forged with short notice",
+    "forged renewal declined",
 ];
 
 fn setting(name: &str) -> Option<u64> {
@@ -74,29 +123,52 @@ impl Drop for Witness {
     }
 }
 
-#[tokio::test(start_paused = true)]
-async fn an_honest_party_loses_nothing_whatever_happens() {
+type Counts = BTreeMap<&'static str, u64>;
+
+#[tokio::main(flavor = "current_thread", start_paused = true)]
+async fn run_on_one_chain(seeds: &[u64], is_replay: bool) -> Vec<Counts> {
+    let theatre = Theatre::new().await;
+    let mut counts = Vec::new();
+    for &seed in seeds {
+        let stage = Stage::new(&theatre, Script::new(seed)).await;
+        let _witness = Witness { stage: stage.clone(), is_replay };
+        let before = invariants::Balances::read(&stage).await;
+        actors::play(&stage).await;
+        invariants::check(&stage, before).await;
+        counts.push(stage.state().counts.clone());
+    }
+    counts
+}
+
+/// Gives each chain a thread, with a clock of its own.
+fn run_side_by_side(seeds: &[u64], is_replay: bool) -> Vec<Counts> {
+    thread::scope(|scope| {
+        let chains = seeds.chunks(RUNS_ON_ONE_CHAIN);
+        let threads: Vec<_> =
+            chains.map(|seeds| scope.spawn(move || run_on_one_chain(seeds, is_replay))).collect();
+        threads.into_iter().flat_map(|thread| thread.join().expect("a run has failed")).collect()
+    })
+}
+
+#[test]
+fn an_honest_party_loses_nothing_whatever_happens() {
     let replay = setting("RCSP_SIM_SEED");
     let from = setting("RCSP_SIM_FROM").unwrap_or(0);
     let seeds: Vec<u64> = match replay {
         Some(seed) => vec![seed],
         None => (from..).take(setting("RCSP_SIM_RUNS").unwrap_or(DEFAULT_RUNS) as usize).collect(),
     };
-    let mut counts = BTreeMap::<&str, u64>::new();
-    for seeds in seeds.chunks(RUNS_ON_ONE_CHAIN) {
-        let theatre = Theatre::new().await;
-        for &seed in seeds {
-            let stage = Stage::new(&theatre, Script::new(seed)).await;
-            let _witness = Witness { stage: stage.clone(), is_replay: replay.is_some() };
-            let before = invariants::Balances::read(&stage).await;
-            actors::play(&stage).await;
-            invariants::check(&stage, before).await;
-            stage.state().counts.iter().for_each(|(what, count)| *counts.entry(what).or_default() += count);
-        }
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let runs =
+        seeds.chunks(cores * RUNS_ON_ONE_CHAIN).flat_map(|seeds| run_side_by_side(seeds, replay.is_some()));
+    let mut counts = Counts::new();
+    for (what, count) in runs.flatten() {
+        *counts.entry(what).or_default() += count;
     }
     println!("{} runs from seed {}", seeds.len(), seeds.first().unwrap_or(&from));
     counts.iter().for_each(|(what, count)| println!("{count:>8} {what}"));
     if seeds.len() as u64 >= DEFAULT_RUNS {
-        EXPECTED.iter().for_each(|what| assert!(counts.contains_key(what), "no run met with: {what}"));
+        let missing: Vec<_> = EXPECTED.iter().filter(|&what| !counts.contains_key(what)).collect();
+        assert!(missing.is_empty(), "no run met with: {missing:?}");
     }
 }

@@ -1,7 +1,11 @@
 //! An opponent that chooses the terms. A hostile server draws its price list, and a hostile client its order. The
 //! honest party has default settings and the least money with which it takes the deal.
 
-use crate::{script::Role, setting, stage::Theatre};
+use crate::{
+    script::{version_of, Role},
+    setting,
+    stage::Theatre,
+};
 use rand::{seq::SliceRandom, Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rcsp_agent::{
@@ -18,7 +22,7 @@ use rcsp_chain::{
 };
 use rcsp_demo::world::{Mishap, World};
 use rcsp_protocol::{
-    Balance, Cycle, Deal, DealId, Delivery, Millis, Party, Phase, Rates, Shape, Status, Timestamp, Windows,
+    Balance, Cycle, DealId, Delivery, Millis, Party, Phase, Rates, Shape, Status, Timestamp, Windows,
 };
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -178,14 +182,14 @@ impl<'a> Run<'a> {
     }
 
     /// The server accepts at the last moment, posts its roots and delivers nothing. Returns the deal as it is settled.
-    async fn withhold(&self, plot: &Plot, client: &Client, id: DealId) -> Deal {
+    async fn withhold(&self, plot: &Plot, client: &Client, id: DealId) -> DealView {
         let World { server, arbiter, .. } = &self.world;
         self.world.meddle(|_, path| if path.contains("/responses/") { Mishap::Garble } else { Mishap::None });
         self.act_at(self.view(id).await.deal.accept_window().end - 1, &[server]).await;
-        let deal = self.view(id).await.deal;
-        assert_eq!(deal.status, Status::Active);
-        let schedule = deal.schedule();
-        for cycle in deal.terms.all_cycles() {
+        let accepted = self.view(id).await;
+        assert_eq!(accepted.deal.status, Status::Active);
+        let schedule = accepted.schedule();
+        for cycle in accepted.deal.terms.all_cycles() {
             self.act_at(schedule.query(cycle).start + plot.wake_offset(), &[client]).await;
             self.act_at(schedule.proof(cycle).start, &[server]).await;
         }
@@ -193,17 +197,17 @@ impl<'a> Run<'a> {
             Tactic::Answers => &[server, arbiter],
             Tactic::HoldsNothing => &[arbiter],
         };
-        for time in wakings_in_the_complaint_window(plot, &deal) {
+        for time in wakings_in_the_complaint_window(plot, &accepted) {
             self.act_at(time, &[client]).await;
         }
         // An arbiter convicts for silence only if it was up for most of the time to answer.
         loop {
             let view = self.view(id).await;
-            let (phase, end) = view.deal.phase(view.head.time);
-            if !matches!(phase, Phase::Proof(_) | Phase::Quiet | Phase::Complaint | Phase::Resolution) {
-                return view.deal;
+            if !matches!(view.phase(), Phase::Proof(_) | Phase::Quiet | Phase::Complaint | Phase::Resolution)
+            {
+                return view;
             }
-            let mut next = end.unwrap();
+            let mut next = view.phase_end().unwrap();
             for &agent in disputants {
                 next = next.min(take_turns(&[agent]).await.unwrap().unwrap_or(next));
             }
@@ -230,8 +234,9 @@ impl<'a> Run<'a> {
             self.leave(Party::Client, left - quote.budget.disputes);
             clients_start -= quote.budget.disputes as i128;
         }
-        let deal = self.withhold(plot, &client, id).await;
-        let locked_for = deal.settles_at() - deal.opened_at;
+        let view = self.withhold(plot, &client, id).await;
+        let deal = &view.deal;
+        let locked_for = view.course().settles_at() - deal.opened_at;
         // The client must not depend on the server to clear its pages, so it is measured before the server does.
         let (_, price) = self.world.openings(id).unwrap();
         let settle = self.theatre.contracts.settle(id, &price);
@@ -258,8 +263,8 @@ impl<'a> Run<'a> {
 }
 
 /// The first and the last of the client's runs in the complaint window, if it has any there.
-fn wakings_in_the_complaint_window(plot: &Plot, deal: &Deal) -> BTreeSet<Timestamp> {
-    let schedule = deal.schedule();
+fn wakings_in_the_complaint_window(plot: &Plot, view: &DealView) -> BTreeSet<Timestamp> {
+    let schedule = view.schedule();
     let window = schedule.complaint();
     let every = plot.list.windows.query;
     let since = schedule.query(Cycle(plot.cycles)).start + plot.wake_offset();
@@ -289,9 +294,10 @@ fn seeds() -> Vec<u64> {
 #[tokio::test(start_paused = true)]
 async fn no_price_list_makes_a_default_client_do_worse_than_its_quote() {
     let theatre = Theatre::new().await;
-    let prices = Prices::of(&theatre.contracts).await.unwrap();
     let mut counts = BTreeMap::<&str, u64>::new();
     for seed in seeds() {
+        let theatre = theatre.on(version_of(seed));
+        let prices = Prices::of(&theatre.contracts).await.unwrap();
         let plot = Plot::new(seed, &prices);
         let run = Run::new(&theatre, plot.list.clone()).await;
         let breaches = run.hostile_server(&plot, default_policy(&theatre), true).await;
@@ -363,8 +369,9 @@ async fn each_trap_springs_on_a_client_without_its_limit() {
 #[tokio::test(start_paused = true)]
 async fn no_order_convicts_a_server_with_just_its_budget_or_costs_it_more_than_it_was_warned_of() {
     let theatre = Theatre::new().await;
-    let prices = Prices::of(&theatre.contracts).await.unwrap();
     for seed in 0..8 {
+        let theatre = theatre.on(version_of(seed));
+        let prices = Prices::of(&theatre.contracts).await.unwrap();
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let cycles = rng.gen_range(1..=4);
         let delivery = *[Delivery::Direct, Delivery::Chain].choose(rng).unwrap();
@@ -378,9 +385,9 @@ async fn no_order_convicts_a_server_with_just_its_budget_or_costs_it_more_than_i
         let start = run.balance(Party::Server).await;
         run.act_at(run.now().await, &[server]).await;
 
-        let deal = run.view(id).await.deal;
-        assert_eq!(deal.status, Status::Active, "seed {seed}");
-        let schedule = deal.schedule();
+        let accepted = run.view(id).await;
+        assert_eq!(accepted.deal.status, Status::Active, "seed {seed}");
+        let schedule = accepted.schedule();
         for cycle in terms.all_cycles() {
             run.act_at(schedule.query(cycle).start, &[client]).await;
             run.act_at(schedule.proof(cycle).start, &[server]).await;

@@ -3,6 +3,7 @@
 mod matvec;
 mod privacy;
 mod storage;
+mod watched;
 
 use rcsp_chain::Embedded;
 use rcsp_demo::{Plan, Report};
