@@ -21,7 +21,7 @@ Json = dict[str, Any]
 Finding = Literal["not under the root", "valid", "invalid"]
 
 CLIENT, SERVER = b"\x01" * 32, b"\x02" * 32
-QUERY, PIECE = 1, 2  # The first word of a nonce.
+QUERY, PIECE, WATCHER_QUERY = 1, 2, 4  # The first word of a nonce.
 QUERY_LEN, PIECE_LEN, BLOCK_LEN, TAG_LEN = 48, 2080, 1040, 16
 AMOUNTS = ("price", "penalty", "client_refund", "server_refund")
 WINDOWS = ("accept", "query", "proof", "quiet", "complaint", "answer", "report")
@@ -206,6 +206,23 @@ def check_terms(vectors: Json) -> None:
     expect_fields(vectors, "terms", scale=terms)
 
 
+def check_provisions(vectors: Json) -> None:
+    plain, renewal = vectors["provisions"]
+    expect("the first provisions follow no deal", None, plain["fields"]["follows"])
+    encoded = uint(32, plain["fields"]["notice"]) + b"\x00"
+    expect("provisions with no later start", encoded, plain["scale"])
+    follows = renewal["fields"]["follows"]
+    encoded = uint(32, renewal["fields"]["notice"]) + b"\x01"
+    encoded += bytes.fromhex(follows["deal"]) + uint(64, follows["starts_at"])
+    expect("provisions of a renewal", encoded, renewal["scale"])
+
+
+def check_watcher_query(vectors: Json, audit: Audit) -> None:
+    seed = bytes.fromhex(vectors["watcher_query"]["seed"])
+    sealed = audit.seal(WATCHER_QUERY, 0, seed, QUERY_LEN)
+    expect_fields(vectors, "watcher_query", cycle=audit.cycle, sealed=sealed)
+
+
 def check_query(vectors: Json, audit: Audit) -> list[int]:
     pieces = range(audit.piece_count)
     challenges = [challenge(audit.seed, g, audit.block_count) for g in pieces]
@@ -258,6 +275,7 @@ def check(vectors: Json) -> None:
     blocks = check_file(vectors)
     check_statements(vectors)
     check_terms(vectors)
+    check_provisions(vectors)
     statement = vectors["audit_statement"]["fields"]
     audit = Audit(
         key=bytes.fromhex(statement["key"]),
@@ -267,6 +285,7 @@ def check(vectors: Json) -> None:
         cycle=vectors["query"]["cycle"],
         seed=bytes.fromhex(vectors["query"]["seed"]),
     )
+    check_watcher_query(vectors, audit)
     challenges = check_query(vectors, audit)
     plaintexts = [blocks[i] + b"".join(path(leaves(blocks), i)) for i in challenges]
     check_response(vectors, audit, plaintexts)

@@ -5,8 +5,8 @@ use proptest::{collection::vec, prelude::*, sample::Index};
 use rcsp_protocol::{
     board::{Page, Place, QuerySlot, RootSlot},
     piece::{unseal_query, Audit, Finding, PieceProof},
-    AccountId, AgreementId, Cycle, Deal, DealId, FileStatement, Memo, Opening, Party, Payouts, Rates, Sha2,
-    Status, Terms,
+    AccountId, AgreementId, Course, Cycle, Deal, DealId, FileStatement, Memo, Opening, Party, Payouts, Rates,
+    Sha2, Status, Terms,
 };
 use scale::{Decode, DecodeAll, Encode};
 
@@ -32,7 +32,7 @@ fn a_damaged_record_is_refused_or_pays_out_exactly_its_deposits() {
         Deal::new(Terms { judge: ARBITER, ..terms() }, AgreementId([4; 32]), [5; 32], Memo([6; 80]), 7);
     for_all((damaged(Deal { status: Status::Active, ..deal }.encode()), any::<u64>()), |(bytes, now)| {
         let Some(deal) = decode::<Deal>(&bytes) else { return };
-        assert!(deal.phase(now).1.is_none_or(|end| end > now));
+        assert!(Course::new(&deal, None).phase_end(now).is_none_or(|end| end > now));
         let rates = Rates { price: u128::MAX, ..deal.rates };
         if let (Ok(payouts), Ok(())) =
             (Payouts::at_settlement(&deal.terms, rates, deal.final_faults()), deal.terms.validate())

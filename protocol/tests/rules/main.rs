@@ -1,21 +1,26 @@
 //! The protocol's rules, against values that are written out from its description.
 
+mod course;
 mod decoding;
 mod merkle;
 mod payouts;
 mod pieces;
+mod registry;
 mod schedule;
 mod statements;
 mod terms;
 mod text;
 mod vectors;
 mod verdicts;
+mod watch;
 
 use proptest::{
     prelude::*,
     test_runner::{Config, RngAlgorithm, TestRng, TestRunner},
 };
-use rcsp_protocol::{AccountId, Delivery, Judge, Rates, Shape, Terms, Windows};
+use rcsp_protocol::{
+    AccountId, AgreementId, Deal, Delivery, Judge, Memo, Rates, Shape, Status, Terms, Windows,
+};
 
 const ARBITER: Judge = Judge::Arbiter(AccountId([3; 32]));
 
@@ -31,6 +36,15 @@ fn terms() -> Terms {
         demand_fee: 3,
         shape: Shape::for_file(460),
     }
+}
+
+fn opened(terms: Terms) -> Deal {
+    Deal::new(terms, AgreementId([0; 32]), [0; 32], Memo([0; 80]), 900)
+}
+
+/// Opened at 900 and accepted at 1,000.
+fn running(terms: Terms) -> Deal {
+    Deal { status: Status::Active, started_at: 1000, ..opened(terms) }
 }
 
 /// Checks `property` on the same 2,000 values in every run.

@@ -1,17 +1,9 @@
-use crate::{terms, ARBITER};
+#![allow(clippy::disallowed_methods, reason = "these are the methods for a deal with no annex")]
+
+use crate::{opened, running, terms, ARBITER};
 use rcsp_protocol::{
-    AgreementId, Cycle, Deal, Demands, Memo, Phase, Phase::*, Refusal, Schedule, Status, Terms, Window,
-    Windows, MAX_CYCLES, MAX_WINDOW,
+    Cycle, Deal, Demands, Phase, Phase::*, Refusal, Schedule, Terms, Window, Windows, MAX_CYCLES, MAX_WINDOW,
 };
-
-/// Opened at 900 and accepted at 1,000.
-fn running(terms: Terms) -> Deal {
-    Deal { status: Status::Active, started_at: 1000, ..opened(terms) }
-}
-
-fn opened(terms: Terms) -> Deal {
-    Deal::new(terms, AgreementId([0; 32]), [0; 32], Memo([0; 80]), 900)
-}
 
 /// Each phase from `start` on, with its first millisecond. Each must also name its own end.
 fn phases(deal: &Deal, start: u64) -> Vec<(u64, Phase)> {

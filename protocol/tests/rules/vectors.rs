@@ -5,7 +5,7 @@ use rcsp_protocol::{
     merkle::{leaf, Tree},
     piece::{challenge, response_tree, Audit, Finding, PieceProof, Seed},
     AccountId, AuditStatement, Cycle, Digest, FileStatement, GoAhead, Opening, PieceIndex, PromiseStatement,
-    Purpose, Rates, SealingKey, Sha2, Statement, Terms,
+    Provisions, Purpose, Rates, SealingKey, Sha2, Statement, Succession, Terms,
 };
 use scale::Encode;
 use serde_json::{json, Value};
@@ -96,6 +96,9 @@ fn vectors() -> Value {
     let promise = PromiseStatement { deal: audit.agreement_id::<Sha2>(client, server).into(), amount: 25 };
     let (go_ahead, response) = (GoAhead(counting(0xc0)), example.response());
     let (damaged_root, proof) = example.misbehaviour();
+    let watchers_seed: Seed = counting(0xe0);
+    let follows = Succession { deal: promise.deal, starts_at: 1_767_225_600_000 };
+    let provisions = [None, Some(follows)].map(|follows| Provisions { notice: 2, follows });
     let hashes = |hashes: &[Digest]| hashes.iter().map(hex).collect::<Vec<_>>();
     json!({
         "version": 1,
@@ -122,6 +125,12 @@ fn vectors() -> Value {
             "challenges_of_1152000_blocks":
                 (0..PIECES).map(|index| challenge::<Sha2>(seed, PieceIndex(index), 1_152_000).0).collect::<Vec<_>>(),
         },
+        "watcher_query": {
+            "cycle": cycle,
+            "seed": hex(watchers_seed),
+            "sealed": hex(file.key.seal(Purpose::WatcherQuery(*cycle), &watchers_seed, 48).unwrap()),
+        },
+        "provisions": provisions.map(|it| json!({ "fields": it, "scale": hex(it.encode()) })),
         "response": {
             "pieces": response.iter().map(hex).collect::<Vec<_>>(),
             "root": hex(response_tree::<Sha2>(&response.concat(), 2080).root()),

@@ -2,7 +2,7 @@
 
 use crate::common::{suite::Ground, *};
 use ink_sandbox::{api::prelude::*, Sandbox};
-use rcsp_chain::{runtime::NodeLikeSandbox, Chain, Contracts, Deployment, Embedded, Error, RCPORP_WASM};
+use rcsp_chain::{runtime::NodeLikeSandbox, Chain, Contracts, Deployment, Embedded, Error, Version};
 use rcsp_protocol::{AccountId, Balance, DealId, Refusal, SapError};
 use std::{sync::Arc, time::Duration};
 
@@ -18,6 +18,21 @@ impl Ground for Arc<Embedded> {
     }
 }
 
+/// The same chain, for the contracts of version 1.
+struct OfVersion1(Arc<Embedded>);
+
+impl Ground for OfVersion1 {
+    const VERSION: Version = Version::V1;
+
+    async fn connect(&self) -> Arc<dyn Chain> {
+        self.0.clone()
+    }
+
+    async fn fund(&self, account: AccountId, amount: Balance) {
+        Ground::fund(&self.0, account, amount).await;
+    }
+}
+
 mod with_fees {
     use super::*;
 
@@ -26,6 +41,7 @@ mod with_fees {
             #[tokio::test]
             async fn $test() {
                 suite::$test(&Arc::new(Embedded::new().with_fees())).await;
+                suite::$test(&OfVersion1(Arc::new(Embedded::new().with_fees()))).await;
             }
         )*};
     }
@@ -48,6 +64,12 @@ async fn the_contracts_are_at_the_addresses_derived_from_their_deployer_and_salt
         Some(Error::NoContract(other.sap()))
     );
 
+    let first = Deployment::new(contracts.deployment().deployer(), contracts.deployment().salt().into());
+    let connect = async || Contracts::connect(chain.clone(), first.clone()).await.err();
+    assert_eq!(connect().await, Some(Error::NoContract(first.sap())), "versions share no contract");
+    Contracts::deploy(chain.clone(), &signer("Alice"), first.salt().into()).await.unwrap();
+    assert_eq!(connect().await, None);
+
     let head = chain.head().await.unwrap();
     deploy(chain.clone()).await;
     assert_eq!(chain.head().await.unwrap(), head, "deploying again sends nothing");
@@ -69,7 +91,10 @@ async fn a_refusal_has_its_name_and_changes_nothing() {
 #[tokio::test]
 async fn a_failed_constructor_leaves_no_code_and_no_deposit() {
     let (chain, alice) = (Embedded::new(), signer("Alice"));
-    assert!(matches!(chain.instantiate(&alice, RCPORP_WASM, &[], &[]).await, Err(Error::Reverted(_))));
+    assert!(matches!(
+        chain.instantiate(&alice, Version::NEWEST.code().rcporp.wasm, &[], &[]).await,
+        Err(Error::Reverted(_))
+    ));
     assert_eq!(chain.balance(alice.account()).await, Ok(1_000_000 * UNIT));
 }
 

@@ -4,3 +4,5 @@
 mod common;
 mod devnet;
 mod embedded;
+mod registry;
+mod views;

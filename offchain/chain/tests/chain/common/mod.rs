@@ -4,7 +4,7 @@ mod dispute;
 #[macro_use]
 pub mod suite;
 
-use rcsp_chain::{Call, Chain, Contracts, Outcome, Signer};
+use rcsp_chain::{Call, Chain, Contracts, Outcome, Signer, Version};
 use rcsp_protocol::{
     AgreementId, Balance, Cycle, DealId, Delivery, Digest, GoAhead, Judge, Memo, Rates, Sha2, Shape, Terms,
     Windows,
@@ -21,7 +21,11 @@ pub fn signer(name: &str) -> Signer {
 }
 
 pub async fn deploy(chain: Arc<dyn Chain>) -> Contracts {
-    Contracts::deploy(chain, &signer("Alice"), b"tests".to_vec()).await.unwrap()
+    deploy_version(chain, Version::NEWEST).await
+}
+
+pub async fn deploy_version(chain: Arc<dyn Chain>, version: Version) -> Contracts {
+    Contracts::deploy_version(chain, &signer("Alice"), b"tests".to_vec(), version).await.unwrap()
 }
 
 /// A proposal to `//Bob`, different for each `n`.

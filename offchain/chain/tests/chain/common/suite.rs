@@ -26,6 +26,9 @@ macro_rules! suite {
 
 /// A chain that charges fees, and the ways in which back ends differ.
 pub trait Ground {
+    /// The version of the contracts that the tests deploy.
+    const VERSION: Version = Version::NEWEST;
+
     /// A handle such as another program would have.
     async fn connect(&self) -> Arc<dyn Chain>;
 
@@ -45,8 +48,8 @@ async fn account(ground: &impl Ground, name: &str) -> Signer {
 }
 
 /// Connects last, so that the handle has seen the accounts funded.
-async fn contracts(ground: &impl Ground) -> Contracts {
-    deploy(ground.connect().await).await
+async fn contracts<G: Ground>(ground: &G) -> Contracts {
+    deploy_version(ground.connect().await, G::VERSION).await
 }
 
 pub async fn the_properties_are_the_nodes_and_the_contracts_are_where_they_were_derived(

@@ -1,26 +1,10 @@
 //! Runs the committed Wasm in the contracts pallet, with the node's constants.
 //!
 //! After a change to a contract, run `cargo xtask contracts` first. `UPDATE_SNAPSHOTS=1` rewrites `snapshots/`.
-#![cfg(test)]
+#![allow(clippy::duplicate_mod, reason = "each version runs the tests in `common` on its own Wasm")]
 
-mod offer;
-mod scenes;
-mod world;
-
-mod arbiter;
-mod consent;
-mod costs;
-mod delivery;
-mod demands;
-mod disputes;
-mod forgeries;
-mod guards;
-mod interface;
-mod opening;
-mod promises;
-mod sap;
-mod settlement;
-mod storage;
+mod version_1;
+mod version_2;
 
 /// The snapshot `name`, which `current` first replaces if `UPDATE_SNAPSHOTS` is set.
 fn snapshot(name: &str, current: &str) -> String {

@@ -1,6 +1,6 @@
 //! The client says that it never got a cycle's pieces.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
     world::*,
 };

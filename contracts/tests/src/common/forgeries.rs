@@ -1,6 +1,6 @@
 //! Proofs of misbehaviour that are not.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
     world::*,
 };

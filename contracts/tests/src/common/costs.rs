@@ -1,11 +1,11 @@
 //! Weights in the sandbox, in picoseconds. They are counted, not timed, so every run gives the same.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
-    scenes, snapshot,
+    own_weights, scenes, snapshot,
     world::*,
+    VERSION,
 };
-use rcsp_chain::{RCPORP_WASM, SAP_WASM};
 use rcsp_protocol::{Party, Sha2, Shape, MAX_CYCLES};
 use serde_json::{json, Value};
 
@@ -86,7 +86,15 @@ fn measure() -> Value {
         weights[format!("{name}, 4096 cycles")] = weight.into();
     }
     weights["clear, 4096 cycles"] = clear.into();
-    json!({ "code_bytes": { "sap": SAP_WASM.len(), "rcporp": RCPORP_WASM.len() }, "ref_time": weights })
+    for (name, weight) in own_weights() {
+        weights[name] = weight.into();
+    }
+    let code = VERSION.code();
+    let mut code_bytes = json!({ "sap": code.sap.wasm.len(), "rcporp": code.rcporp.wasm.len() });
+    if let Some(registry) = &code.registry {
+        code_bytes["registry"] = registry.wasm.len().into();
+    }
+    json!({ "code_bytes": code_bytes, "ref_time": weights })
 }
 
 #[test]

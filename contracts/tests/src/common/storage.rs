@@ -1,6 +1,6 @@
 //! Storage deposits go back to whoever paid them.
 
-use crate::{
+use super::{
     delivery::slots,
     offer::{Turn::*, *},
     world::*,
@@ -9,11 +9,11 @@ use rcsp_chain::runtime::{BYTE_DEPOSIT, ITEM_DEPOSIT, UNIT};
 use rcsp_protocol::{AccountId, Party, Refusal::*, MAX_PAYLOAD};
 
 /// An agreement stays for good, at its proposer's cost: two accounts, a commitment and a flag.
-const AGREEMENT_DEPOSIT: i128 = (ITEM_DEPOSIT + 97 * BYTE_DEPOSIT) as i128;
+pub const AGREEMENT_DEPOSIT: i128 = (ITEM_DEPOSIT + 97 * BYTE_DEPOSIT) as i128;
 
 /// The pallet refunds a share of all the contract's deposits, and rounds it down.
 #[track_caller]
-fn assert_still_deposited(world: &World, account: AccountId, expected: i128) {
+pub fn assert_still_deposited(world: &World, account: AccountId, expected: i128) {
     let deposited = world.deposits[&account];
     assert!((deposited - expected).abs() < 100, "{deposited} is left, not {expected}");
 }

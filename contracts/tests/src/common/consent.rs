@@ -1,6 +1,6 @@
 //! Ending a deal early on a split that both approve.
 
-use crate::{offer::*, world::*};
+use super::{offer::*, world::*};
 use rcsp_chain::runtime::UNIT;
 use rcsp_protocol::{Party, Refusal::*, Status};
 

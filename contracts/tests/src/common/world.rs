@@ -1,6 +1,6 @@
-//! A chain with both contracts on it, whose clock and accounts the test owns.
+//! A chain with the SAP contract and the escrow on it, whose clock and accounts the test owns.
 
-use crate::interface::event_name;
+use super::{interface::event_name, VERSION};
 use drink::{
     pallet_contracts::{Determinism, Event as PalletEvent, StorageDeposit},
     sandbox_api::prelude::*,
@@ -12,9 +12,9 @@ use rcsp_chain::{
         Balances, NodeLikeSandbox, RuntimeEvent, RuntimeOrigin, EXISTENTIAL_DEPOSIT, MAX_WEIGHT, START_TIME,
         UNIT,
     },
-    Call, Deployment, RCPORP_WASM, SAP_WASM,
+    Call, Deployment,
 };
-use rcsp_protocol::{AccountId, Balance, Refusal, SapError};
+use rcsp_protocol::{registry::RegistryError, AccountId, Balance, Refusal, SapError};
 use scale::{Decode, DecodeAll, Encode};
 use std::{collections::HashMap, sync::LazyLock};
 
@@ -24,10 +24,20 @@ pub const ARBITER: AccountId = AccountId([3; 32]);
 pub const STRANGER: AccountId = AccountId([4; 32]);
 pub const RECEIVER: AccountId = AccountId([5; 32]);
 pub const EVERYONE: [AccountId; 5] = [CLIENT, SERVER, ARBITER, STRANGER, RECEIVER];
+/// As many as one deal can have.
+pub const WATCHERS: [AccountId; 8] = {
+    let (mut watchers, mut at) = ([STRANGER; 8], 0);
+    while at < watchers.len() {
+        watchers[at] = AccountId([10 + at as u8; 32]);
+        at += 1;
+    }
+    watchers
+};
 const FUNDS: Balance = 1_000_000 * UNIT;
 
-static DEPLOYMENT: LazyLock<Deployment> =
-    LazyLock::new(|| Deployment::new(AccountId(NodeLikeSandbox::default_actor().into()), vec![]));
+pub static DEPLOYMENT: LazyLock<Deployment> = LazyLock::new(|| {
+    Deployment::new(AccountId(NodeLikeSandbox::default_actor().into()), vec![]).of_version(VERSION)
+});
 
 /// A message to the SAP contract.
 pub fn sap(name: &'static str, arguments: impl Encode) -> Call {
@@ -86,27 +96,22 @@ pub struct World {
 impl World {
     pub fn new() -> World {
         let mut world = World { session: Session::default(), deposits: HashMap::new() };
-        for (code, constructor) in
-            [(SAP_WASM, sap("new", ())), (RCPORP_WASM, escrow("new", DEPLOYMENT.sap()))]
-        {
-            let deployer = world.session.get_actor();
-            let sandbox = world.session.sandbox();
-            let deployed = sandbox.deploy_contract(
-                code.into(),
-                0,
-                constructor.input,
-                vec![],
-                deployer,
-                MAX_WEIGHT,
-                None,
-            );
-            let address = deployed.result.unwrap_or_else(|error| {
-                panic!("{error:?}: {}", String::from_utf8_lossy(&deployed.debug_message));
-            });
-            assert_eq!(address.account_id, constructor.contract.0.into());
-        }
-        EVERYONE.into_iter().for_each(|account| world.set_balance(account, FUNDS));
+        world.deploy(VERSION.code().sap.wasm, sap("new", ()));
+        world.deploy(VERSION.code().rcporp.wasm, escrow("new", DEPLOYMENT.sap()));
+        EVERYONE.into_iter().chain(WATCHERS).for_each(|account| world.set_balance(account, FUNDS));
         world
+    }
+
+    /// Instantiates `code`, which must land at the address that its constructor's call names.
+    pub fn deploy(&mut self, code: &[u8], constructor: Call) {
+        let deployer = self.session.get_actor();
+        let sandbox = self.session.sandbox();
+        let deployed =
+            sandbox.deploy_contract(code.into(), 0, constructor.input, vec![], deployer, MAX_WEIGHT, None);
+        let address = deployed.result.unwrap_or_else(|error| {
+            panic!("{error:?}: {}", String::from_utf8_lossy(&deployed.debug_message));
+        });
+        assert_eq!(address.account_id, constructor.contract.0.into());
     }
 
     /// Sets the clock, in milliseconds since the chain began.
@@ -119,9 +124,10 @@ impl World {
     #[track_caller]
     pub fn send(&mut self, from: AccountId, call: &Call) -> Receipt {
         let receipt = execute(self.session.sandbox(), from, call).expect(call.name);
-        match call.contract == DEPLOYMENT.sap() {
-            true => receipt.refusal::<SapError>().expect(call.name),
-            false => receipt.refusal::<Refusal>().expect(call.name),
+        match call.contract {
+            contract if contract == DEPLOYMENT.sap() => receipt.refusal::<SapError>().expect(call.name),
+            contract if contract == DEPLOYMENT.rcporp() => receipt.refusal::<Refusal>().expect(call.name),
+            _ => receipt.refusal::<RegistryError>().expect(call.name),
         }
         *self.deposits.entry(from).or_default() += receipt.deposit;
         receipt

@@ -1,6 +1,6 @@
 //! A named arbiter can share a deal out by the formulas, and neither lock nor overdraw it.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
     world::*,
 };

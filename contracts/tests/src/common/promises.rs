@@ -1,6 +1,6 @@
 //! Paying third parties out of a share that is still secret. With no fault, the client's is 32 and the server's 48.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
     world::*,
 };

@@ -1,6 +1,6 @@
 //! The SAP contract by itself.
 
-use crate::world::*;
+use super::world::*;
 use rcsp_protocol::{Agreement, AgreementId, Opening, SapError::*, Sha2};
 
 fn opening() -> Opening {

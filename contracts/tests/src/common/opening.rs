@@ -1,6 +1,6 @@
 //! From the two commitments to the server's acceptance, or the client's refund.
 
-use crate::{offer::*, world::*};
+use super::{offer::*, world::*};
 use rcsp_chain::runtime::{START_TIME, UNIT};
 use rcsp_protocol::{AccountId, GoAhead, Judge, Memo, Refusal::*, Sha2, Status, Terms};
 

@@ -1,7 +1,8 @@
 //! For each message that changes a deal: a world in which it goes through, and what must be true of it.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
+    own_scenes,
     world::*,
 };
 use rcsp_chain::{runtime::UNIT, Call};
@@ -26,10 +27,10 @@ pub struct Scene {
 }
 
 /// A deal on its way to a scene.
-struct Stage(World, Offer);
+pub struct Stage(World, Offer);
 
 impl Stage {
-    fn new(deal: Offer, prepare: impl FnOnce(&mut World, &Offer)) -> Stage {
+    pub fn new(deal: Offer, prepare: impl FnOnce(&mut World, &Offer)) -> Stage {
         let mut world = World::new();
         prepare(&mut world, &deal);
         Stage(world, deal)
@@ -39,16 +40,16 @@ impl Stage {
         Stage::new(Offer::new(), |world, deal| _ = world.open(deal).agree_both(deal))
     }
 
-    fn after(deal: Offer, turns: &[Turn]) -> Stage {
+    pub fn after(deal: Offer, turns: &[Turn]) -> Stage {
         Stage::new(deal, |world, deal| _ = world.start(deal).play(deal, turns))
     }
 
-    fn and(mut self, time: u64, from: AccountId, call: &Call) -> Stage {
+    pub fn and(mut self, time: u64, from: AccountId, call: &Call) -> Stage {
         self.0.at(time).send(from, call);
         self
     }
 
-    fn scene(
+    pub fn scene(
         self,
         call: Call,
         callers: &'static [AccountId],
@@ -72,6 +73,7 @@ pub fn all() -> impl Iterator<Item = Scene> {
     [opening, cycles, disputes, options, ending]
         .into_iter()
         .flat_map(|scenes: fn(Offer) -> Vec<Scene>| scenes(Offer::new()))
+        .chain(own_scenes())
 }
 
 fn opening(deal: Offer) -> Vec<Scene> {

@@ -11,14 +11,17 @@
 //! In UNIT: the price is 7 of at most 10, the penalty 3 of at most 5, and a demand costs 2. So the client deposits
 //! 60 and the server 20.
 
-use crate::world::{escrow, sap, Receipt, World, ARBITER, CLIENT, SERVER, STRANGER};
-use rcsp_chain::{runtime::UNIT, Call};
+use super::world::{escrow, sap, Receipt, World, ARBITER, CLIENT, SERVER, STRANGER};
+use rcsp_chain::{
+    runtime::{START_TIME, UNIT},
+    Call,
+};
 use rcsp_protocol::{
     merkle::{leaf, Tree},
     piece::{challenge, response_tree, PieceProof, Seed, BLOCK_LEN},
     AccountId, AgreementId, AuditStatement, Balance, Cycle, Deal, DealId, Delivery, FileStatement, GoAhead,
-    Judge, Memo, Opening, Party, PieceIndex, PromiseStatement, Purpose, Rates, SealingKey, Sha2, Shape,
-    Statement, Terms, Windows,
+    Judge, Memo, Opening, Party, PieceIndex, PromiseStatement, Provisions, Purpose, Rates, SealingKey, Sha2,
+    Shape, Statement, Terms, Windows,
 };
 use scale::Encode;
 use std::{ops::Range, sync::LazyLock};
@@ -93,6 +96,8 @@ pub struct Offer {
     pub key: SealingKey,
     pub audit: Opening,
     pub price: Opening,
+    /// Set if the deal has an annex.
+    pub provisions: Option<Provisions>,
 }
 
 impl Offer {
@@ -124,7 +129,7 @@ impl Offer {
         let (key, metadata) = (SealingKey([number; 32]), FileStatement::metadata(&FILE.root(), BLOCKS));
         let audit =
             AuditStatement { key: key.clone(), service: "storage".into(), metadata }.to_opening([number; 32]);
-        Offer { terms, key, audit, price: RATES.to_opening([number; 32]) }
+        Offer { terms, key, audit, price: RATES.to_opening([number; 32]), provisions: None }
     }
 
     pub fn arbitrated() -> Offer {
@@ -151,16 +156,30 @@ impl Offer {
 
     pub fn open(&self) -> Call {
         let (Terms { cycles, maxima: max, .. }, price) = (self.terms.clone(), self.agreement(&self.price));
-        self.call("open", (price, &self.terms, GO_AHEAD.hash::<Sha2>(), Memo([8; 80])))
-            .paying(Balance::from(cycles) * (max.price + max.penalty + max.server_refund))
+        let arguments = (price, &self.terms, GO_AHEAD.hash::<Sha2>(), Memo([8; 80]));
+        let open = match self.provisions {
+            None => self.call("open", arguments),
+            Some(provisions) => self.call("open_annexed", (arguments, provisions)),
+        };
+        open.paying(Balance::from(cycles) * (max.price + max.penalty + max.server_refund))
     }
 
     pub fn accept(&self) -> Call {
         let Terms { cycles, maxima: max, .. } = self.terms;
-        self.call("accept", GO_AHEAD).paying(Balance::from(cycles) * (max.penalty + max.client_refund))
+        let accept = match self.provisions {
+            None => self.call("accept", GO_AHEAD),
+            Some(provisions) => self.call("accept_annexed", (GO_AHEAD, provisions)),
+        };
+        accept.paying(Balance::from(cycles) * (max.penalty + max.client_refund))
     }
 
-    fn seed(cycle: u32) -> Seed {
+    /// How much later than in the table its cycles run, as a renewal.
+    pub fn delay(&self) -> u64 {
+        let follows = self.provisions.and_then(|provisions| provisions.follows);
+        follows.map_or(0, |follows| follows.starts_at - START_TIME - STARTED)
+    }
+
+    pub fn seed(cycle: u32) -> Seed {
         [cycle as u8; 32]
     }
 
@@ -277,8 +296,10 @@ impl World {
         };
         let respond = deal.call("respond", (cycle, deal.response(cycle, turn).tree.root()));
         [
-            (turn != Turn::Waived).then(|| self.at(query_time(cycle)).send(deal.terms.client, &query)),
-            (turn != Turn::Silent).then(|| self.at(proof_time(cycle)).send(deal.terms.server, &respond)),
+            (turn != Turn::Waived)
+                .then(|| self.at(query_time(cycle) + deal.delay()).send(deal.terms.client, &query)),
+            (turn != Turn::Silent)
+                .then(|| self.at(proof_time(cycle) + deal.delay()).send(deal.terms.server, &respond)),
         ]
     }
 

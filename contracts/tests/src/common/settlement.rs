@@ -1,6 +1,6 @@
 //! A deal pays out what it took in, and no more.
 
-use crate::{
+use super::{
     for_all,
     offer::{Turn::*, *},
     world::*,

@@ -1,6 +1,6 @@
 //! Every message, with one thing wrong at a time.
 
-use crate::{
+use super::{
     interface::changing_messages,
     offer::*,
     scenes::{self, Scene, EVER},
@@ -8,6 +8,7 @@ use crate::{
 };
 use rcsp_chain::Call;
 use rcsp_protocol::Refusal::*;
+use std::collections::HashMap;
 
 /// The call with other bytes `at` this offset of its arguments: 0 for its deal, 32 for its cycle.
 fn patched(call: &Call, at: usize, bytes: &[u8]) -> Call {
@@ -72,7 +73,11 @@ fn each_message_takes_its_exact_amount_or_no_money_at_all() {
 #[test]
 fn each_message_is_refused_for_a_deal_that_does_not_exist() {
     for Scene { mut world, call, callers, .. } in scenes::all() {
-        let expected = if call.name == "open" { BadAgreement } else { UnknownDeal };
+        let expected = match call.name {
+            "open" | "open_annexed" => BadAgreement,
+            "clear_watcher_pages" => NothingToClear,
+            _ => UnknownDeal,
+        };
         assert_eq!(world.refusal(callers[0], &patched(&call, 0, &[0xee; 32])), expected, "{call:?}");
     }
 }
@@ -86,7 +91,7 @@ fn each_message_is_refused_for_another_cycle() {
             }
             "complain" => [Err(UnknownCycle), Err(NoEvidence), Err(NoQuery), Err(UnknownCycle)],
             "demand" => [Err(UnknownCycle), Ok(()), Err(NoQuery), Err(UnknownCycle)],
-            "answer" => [Err(UnknownCycle), Err(NotDemanded), Err(NoQuery), Err(UnknownCycle)],
+            "answer" | "concede" => [Err(UnknownCycle), Err(NotDemanded), Err(NoQuery), Err(UnknownCycle)],
             "approve_close" => [Err(TooLate), Err(TooLate), Err(TooEarly), Err(TooEarly)],
             _ => continue,
         };
@@ -96,26 +101,34 @@ fn each_message_is_refused_for_another_cycle() {
     }
 }
 
-#[test]
-fn each_message_is_refused_at_another_stage_of_the_deal() {
-    let deal = Offer::new();
+/// Worlds in which `deal` is open, active, declined, lapsed, settled and closed.
+fn stages(deal: &Offer) -> [World; 6] {
     let [mut open, mut active, mut declined, mut lapsed, mut settled, mut closed] =
         [(); 6].map(|()| World::new());
-    open.open(&deal);
-    active.start(&deal);
-    declined.open(&deal).send(SERVER, &deal.call("decline", ()));
-    lapsed.open(&deal).at(MUCH_LATER).send(CLIENT, &deal.call("refund", ()));
-    settled.start(&deal).settle(&deal);
-    closed.start(&deal).send(CLIENT, &deal.approve(1, 0));
+    open.open(deal);
+    active.start(deal);
+    declined.open(deal).send(SERVER, &deal.call("decline", ()));
+    lapsed.open(deal).at(MUCH_LATER).send(CLIENT, &deal.call("refund", ()));
+    settled.start(deal).settle(deal);
+    closed.start(deal).send(CLIENT, &deal.approve(1, 0));
     closed.send(SERVER, &deal.approve(1, 0));
-    let mut stages = [open, active, declined, lapsed, settled, closed];
+    [open, active, declined, lapsed, settled, closed]
+}
 
-    for Scene { call, callers, window, .. } in scenes::all() {
+#[test]
+fn each_message_is_refused_at_another_stage_of_the_deal() {
+    let mut with_and_without_annex = HashMap::new();
+    for Scene { call, callers, window, deal: Offer { provisions, .. }, .. } in scenes::all() {
+        let stages = with_and_without_annex
+            .entry(provisions.is_some())
+            .or_insert_with(|| stages(&Offer { provisions, ..Offer::new() }));
         let (wrong_stages, expected): (&[usize], _) = match call.name {
-            "open" => (&[0, 1, 2, 3, 4, 5], DealExists),
+            "open" | "open_annexed" => (&[0, 1, 2, 3, 4, 5], DealExists),
             "withdraw" => (&[0, 1, 2, 3, 4, 5], NoCredit),
-            "accept" | "decline" | "refund" => (&[1, 2, 3, 4, 5], WrongStatus),
+            "accept" | "accept_annexed" | "decline" | "refund" => (&[1, 2, 3, 4, 5], WrongStatus),
             "clear" => (&[0, 1], WrongStatus),
+            "appoint" | "dismiss" => (&[2, 3, 4, 5], WrongStatus),
+            "clear_watcher_pages" => (&[0, 1, 2, 3, 4, 5], NothingToClear),
             _ => (&[0, 2, 3, 4, 5], WrongStatus),
         };
         for &stage in wrong_stages {

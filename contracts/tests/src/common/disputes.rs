@@ -1,6 +1,6 @@
 //! The table of verdicts, with the contract as judge.
 
-use crate::{
+use super::{
     delivery::slots,
     for_all,
     offer::{Turn::*, *},

@@ -1,6 +1,6 @@
 //! The bulletin board: queries, roots, and pieces as events.
 
-use crate::{
+use super::{
     offer::{Turn::*, *},
     world::*,
 };

@@ -1,27 +1,25 @@
 //! The `.contract` bundles: what other tools see of the contracts.
 
-use crate::{offer::*, snapshot, world::*};
+use super::{offer::*, snapshot, world::*, FOLDER, VERSION};
 use drink::{
     pallet_contracts::Event as PalletEvent,
     sandbox_api::prelude::*,
     session::{ContractBundle, NO_ARGS},
     AccountId32,
 };
-use rcsp_chain::{
-    runtime::{RuntimeEvent, UNIT},
-    RCPORP_WASM, SAP_WASM,
-};
+use rcsp_chain::runtime::{RuntimeEvent, UNIT};
 use rcsp_protocol::{AgreementId, Refusal, SapError, Sha2};
 use scale::Encode;
 use serde_json::Value;
 use std::sync::LazyLock;
 
-fn bundle_path(name: &str) -> String {
-    format!("{}/../../offchain/chain/contracts/{name}.contract", env!("CARGO_MANIFEST_DIR"))
+pub fn bundle_path(name: &str) -> String {
+    format!("{}/../../offchain/chain/contracts/{FOLDER}{name}.contract", env!("CARGO_MANIFEST_DIR"))
 }
 
-static BUNDLES: LazyLock<[Value; 2]> = LazyLock::new(|| {
-    ["sap", "rcporp"].map(|name| serde_json::from_slice(&std::fs::read(bundle_path(name)).unwrap()).unwrap())
+static BUNDLES: LazyLock<Vec<Value>> = LazyLock::new(|| {
+    let names = ["sap", "rcporp"].into_iter().chain(DEPLOYMENT.registry().map(|_| "registry"));
+    names.map(|name| serde_json::from_slice(&std::fs::read(bundle_path(name)).unwrap()).unwrap()).collect()
 });
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {
@@ -98,7 +96,9 @@ fn layouts(bundle: &Value) -> Vec<String> {
 }
 
 fn is_error(ty: &Value) -> bool {
-    items(&ty["type"]["path"]).last().is_some_and(|name| name == "Refusal" || name == "SapError")
+    items(&ty["type"]["path"])
+        .last()
+        .is_some_and(|name| ["Refusal", "SapError", "RegistryError"].contains(&text(name)))
 }
 
 fn describe(bundle: &Value) -> Vec<String> {
@@ -133,9 +133,14 @@ fn describe(bundle: &Value) -> Vec<String> {
     lines.map(|line| format!("{} {line}", text(&bundle["contract"]["name"]))).collect()
 }
 
+/// One line for each message, event, error and type of the bundles.
+pub fn lines() -> Vec<String> {
+    BUNDLES.iter().flat_map(describe).collect()
+}
+
 #[test]
 fn selectors_event_signatures_error_codes_and_types_are_the_released_ones() {
-    let current: Vec<_> = BUNDLES.iter().flat_map(describe).collect();
+    let current = lines();
     let released = snapshot("interface.txt", &(current.join("\n") + "\n"));
     for (current, released) in current.iter().zip(released.lines()) {
         assert_eq!(current, released);
@@ -146,7 +151,7 @@ fn selectors_event_signatures_error_codes_and_types_are_the_released_ones() {
 #[test]
 fn a_whole_deal_runs_from_the_bundles_alone_through_drinks_transcoder() {
     let [sap, rcporp] = ["sap", "rcporp"].map(|name| ContractBundle::load(bundle_path(name)).unwrap());
-    assert!(sap.wasm == SAP_WASM && rcporp.wasm == RCPORP_WASM);
+    assert!(sap.wasm == VERSION.code().sap.wasm && rcporp.wasm == VERSION.code().rcporp.wasm);
     let (transcoder, deal, mut world) = (rcporp.transcoder.clone(), Offer::new(), World::new());
     let (session, salt) = (&mut world.session, b"bundles".to_vec());
     let sap = session.deploy_bundle(sap, "new", NO_ARGS, salt.clone(), None).unwrap();
