@@ -6,7 +6,7 @@ use clap::{ArgAction, Args};
 use rcsp_agent::{
     client::Policy,
     local::{files, Home, KeyFile, Settings},
-    net::Https,
+    net::{Https, Network},
     Address, Client, Environment,
 };
 use rcsp_chain::{Chain, Contracts, Deployment, Signer, Token};
@@ -199,9 +199,20 @@ impl Session {
         Ok((contracts, signer))
     }
 
+    /// How peers are reached, under the settings' rule for the addresses that strangers name.
+    pub fn network(&self) -> Result<Network> {
+        let network = Network::from(Https);
+        Ok(if self.settings()?.allow_private_addresses {
+            network.allowing_private_addresses()
+        } else {
+            network
+        })
+    }
+
     pub async fn environment(&self, contracts: Contracts) -> Result<Environment> {
         let signer = self.signer(&**contracts.chain()).await?;
-        Ok(Environment::new(self.home.clone(), contracts, signer, Https))
+        let environment = Environment::new(self.home.clone(), contracts, signer, self.network()?);
+        Ok(environment.also_serving(self.settings()?.other_deployments))
     }
 
     pub fn policy(&self, contracts: &Contracts) -> Result<Policy> {

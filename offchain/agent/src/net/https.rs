@@ -1,6 +1,6 @@
 //! The HTTPS client. It pins the first certificate that a host shows; the greeting then says whether to trust it.
 
-use super::{limits, Dial, Link, Network};
+use super::{limits, resolver::PublicResolver, Dial, Link, Network, Scope};
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::{Request, StatusCode};
@@ -27,7 +27,7 @@ pub struct Https;
 
 impl From<Https> for Network {
     fn from(https: Https) -> Network {
-        Network(Arc::new(https))
+        Network::new(https)
     }
 }
 
@@ -87,7 +87,7 @@ fn root_cause(error: impl std::error::Error + 'static) -> String {
 }
 
 impl Dial for Https {
-    fn dial(&self, host: &str) -> Result<Box<dyn Link>, String> {
+    fn dial(&self, host: &str, scope: Scope) -> Result<Box<dyn Link>, String> {
         let pin = Arc::new(Pin::default());
         let tls = ClientConfig::builder_with_provider(provider())
             .with_protocol_versions(&[&rustls::version::TLS13])
@@ -95,7 +95,11 @@ impl Dial for Https {
             .dangerous()
             .with_custom_certificate_verifier(pin.clone())
             .with_no_client_auth();
-        let client = reqwest::Client::builder()
+        let builder = match scope {
+            Scope::Any => reqwest::Client::builder(),
+            Scope::Public => reqwest::Client::builder().dns_resolver(PublicResolver),
+        };
+        let client = builder
             .tls_backend_preconfigured(tls)
             .no_proxy()
             .redirect(reqwest::redirect::Policy::none())

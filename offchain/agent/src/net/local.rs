@@ -1,6 +1,6 @@
 //! A network within one process: the real routes, with no socket.
 
-use super::{Dial, Host, Link, Network};
+use super::{Dial, Host, Link, Network, Scope};
 use crate::{sync::lock, Address};
 use async_trait::async_trait;
 use axum::{
@@ -72,14 +72,14 @@ impl LocalNetwork {
 
 impl From<LocalNetwork> for Network {
     fn from(local: LocalNetwork) -> Network {
-        Network(Arc::new(local))
+        Network::new(local)
     }
 }
 
 struct LocalLink(LocalNetwork, String);
 
 impl Dial for LocalNetwork {
-    fn dial(&self, host: &str) -> Result<Box<dyn Link>, String> {
+    fn dial(&self, host: &str, _: Scope) -> Result<Box<dyn Link>, String> {
         Ok(Box::new(LocalLink(self.clone(), host.into())))
     }
 }

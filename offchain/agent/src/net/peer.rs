@@ -1,14 +1,15 @@
-//! A server or an arbiter whose greeting has been checked. Nothing secret can be sent in any other way.
+//! A server, an arbiter or a watcher whose greeting has been checked. Nothing secret can be sent in any other way.
 
 use super::{
     limits,
-    wire::{self, Greeting, Problem, Proposal, Reception, SignedGreeting, SignedPlea, Venue},
+    wire::{self, Greeting, Problem, Proposal, Reception, SignedBrief, SignedGreeting, SignedPlea, Venue},
     Link, Network,
 };
 use crate::{human::printable, local::secret::Secret, Address, Error, Result};
 use bytes::Bytes;
 use http::{header::AUTHORIZATION, HeaderValue, Method, Request};
-use rcsp_protocol::{Cycle, DealId, GoAhead, MAX_RESPONSE_BYTES};
+use rcsp_chain::Contracts;
+use rcsp_protocol::{Cycle, DealId, Digest, GoAhead, MAX_RESPONSE_BYTES};
 use scale::Encode;
 use serde::de::DeserializeOwned;
 
@@ -70,9 +71,29 @@ impl Line {
 impl Peer {
     /// Greets `address`, whose account must vouch for the certificate shown, on this chain and contract.
     pub async fn connect(network: &Network, address: &Address, venue: Venue) -> Result<Peer> {
+        let peer = Peer::connect_on_chain(network, address, venue.genesis).await?;
+        if peer.greeting.serves(venue.contract) {
+            return Ok(peer);
+        }
+        let theirs = peer.greeting.venue.contract;
+        let named = match peer.greeting.deployments.join(", ") {
+            names if names.is_empty() => String::new(),
+            names => printable(&format!("; it serves {names}")),
+        };
+        let reason =
+            format!("it uses the contract at {theirs}, and your deployment is at {}{named}", venue.contract);
+        Err(Error::Untrusted { peer: peer.line.host, reason })
+    }
+
+    /// Greets a peer about a deal in `contracts`, whose registry is asked if the peer has moved.
+    pub async fn reach(contracts: &Contracts, network: &Network, address: &Address) -> Result<Peer> {
+        Peer::reach_or_find(contracts, &[], network, address).await
+    }
+
+    /// Like [`connect`](Self::connect), whichever deployments it serves. Data outlive the deployment of their first deal.
+    pub async fn connect_on_chain(network: &Network, address: &Address, genesis: Digest) -> Result<Peer> {
         let host = address.host().to_owned();
-        let link =
-            network.0.dial(&host).map_err(|reason| Error::Unreachable { peer: host.clone(), reason })?;
+        let link = network.dial(&host).map_err(|reason| Error::Unreachable { peer: host.clone(), reason })?;
         let line = Line { host, link };
         let signed: SignedGreeting =
             line.parse(&line.send(Method::GET, wire::GREETING, None, Bytes::new(), 0).await?)?;
@@ -89,16 +110,11 @@ impl Peer {
                 "its certificate is not the one that its account signed; someone may be in between".into(),
             );
         }
-        if greeting.venue.genesis != venue.genesis {
+        if greeting.venue.genesis != genesis {
             return untrusted(format!(
                 "it is on another chain, with genesis hash 0x{}",
                 hex::encode(greeting.venue.genesis)
             ));
-        }
-        if greeting.venue.contract != venue.contract {
-            let theirs = greeting.venue.contract;
-            let ours = venue.contract;
-            return untrusted(format!("it uses the contract at {theirs}, and your deployment is at {ours}"));
         }
         Ok(Peer { line, greeting })
     }
@@ -155,6 +171,12 @@ impl Peer {
     pub async fn plead(&self, deal: DealId, plea: &SignedPlea) -> Result<Vec<u8>> {
         let path = wire::path(wire::PLEAS, deal, 0);
         self.line.send(Method::POST, &path, None, plea.encode().into(), MAX_RESPONSE_BYTES as usize).await
+    }
+
+    /// Tells a watcher what it needs for a deal in which it is appointed.
+    pub async fn brief(&self, deal: DealId, brief: &SignedBrief) -> Result<()> {
+        let body = serde_json::to_vec(brief).map_err(Error::internal)?;
+        self.line.send(Method::PUT, &wire::path(wire::BRIEF, deal, 0), None, body.into(), 0).await.map(drop)
     }
 
     pub fn parse<T: DeserializeOwned>(&self, json: &[u8]) -> Result<T> {

@@ -43,6 +43,8 @@ struct List {
     arbiters: Vec<Address>,
     #[serde(default)]
     delivery_on_chain: bool,
+    notice: Option<u32>,
+    ahead: Option<u32>,
     windows: WindowTexts,
     tiers: Vec<TierTexts>,
 }
@@ -185,6 +187,8 @@ impl List {
             max_cycles: self.max_cycles,
             arbiters: self.arbiters.clone(),
             delivery_on_chain: self.delivery_on_chain,
+            notice: self.notice.unwrap_or(PriceList::DEFAULT_NOTICE),
+            ahead: self.ahead.unwrap_or(PriceList::DEFAULT_AHEAD),
             ..PriceList::new(FileStatement::SERVICE, shape, self.windows.parse()?, tiers)
         };
         at("price_list", price_list.validate())?;

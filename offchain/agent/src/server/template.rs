@@ -1,35 +1,27 @@
 //! The settings that a new server starts with.
 
+mod tiers;
+
 use super::{config::FILE, ServerConfig};
 use crate::{
     deal::Prices,
     human,
     local::{files, Home},
-    Address, Error, Result,
+    Address, Error, PriceList, Result, Tier,
 };
 use rcsp_chain::Token;
 use rcsp_protocol::{AccountId, Balance, Millis};
 use std::path::{Path, PathBuf};
+use tiers::hundredths;
 
 const SECOND: Millis = 1000;
 const MINUTE: Millis = 60 * SECOND;
 const DAY: Millis = 24 * 60 * MINUTE;
 const MIB: u64 = 1 << 20;
 const GIB: u64 = 1 << 30;
+const TIB: u64 = 1 << 40;
 const DEFAULT_STORAGE: &str = "segments";
 
-/// A tier, with its rates in hundredths of a token.
-struct DefaultTier {
-    up_to: &'static str,
-    price: Balance,
-    penalty: Balance,
-}
-
-const TIERS: [DefaultTier; 3] = [
-    DefaultTier { up_to: "1GiB", price: 25, penalty: 75 },
-    DefaultTier { up_to: "16GiB", price: 50, penalty: 100 },
-    DefaultTier { up_to: "256GiB", price: 100, penalty: 200 },
-];
 /// In hundredths of a token: the fair fee on substrate-contracts-node, for when the chain cannot be asked.
 const DEMAND_FEE: Balance = 30;
 
@@ -51,7 +43,12 @@ pub struct Template {
     pub cycle: Millis,
     /// The arbiters to accept.
     pub arbiters: Vec<Address>,
+    /// A price for a tebibyte for 30 days. With one, the tiers double from a gibibyte up, and each costs its share of
+    /// this price, or the server's fixed costs if those are more. Without, there are three tiers at set prices.
+    pub tib_month_price: Option<Balance>,
     demand_fee: Option<Balance>,
+    /// The least price for a cycle that covers the chain's fees.
+    floor: Option<Balance>,
     /// What the default rates are multiplied by.
     rate_factor: Balance,
 }
@@ -66,7 +63,9 @@ impl Default for Template {
             capacity: None,
             cycle: DAY,
             arbiters: Vec::new(),
+            tib_month_price: None,
             demand_fee: None,
+            floor: None,
             rate_factor: 1,
         }
     }
@@ -76,13 +75,14 @@ impl Template {
     /// Fits the demand fee and the rates to a chain's fees, so that no client can cost the server more than it pays.
     /// Otherwise they fit those of substrate-contracts-node.
     pub fn fit_to(&mut self, prices: &Prices, token: &Token) -> Result<()> {
-        let text = Template::default().text(token, GIB, DEFAULT_STORAGE);
+        let text = Template::default().text(token, GIB, DEFAULT_STORAGE)?;
         let mut list = ServerConfig::parse(&text, FILE)?.business(token)?.price_list;
         // Clients of the first release refuse more than one token.
         list.demand_fee = prices.fair_demand_fee(&list.shape).min(token.unit());
-        let lowest_price = hundredths(token, TIERS[0].price).max(1);
+        let lowest_price = tiers::lowest_set_price(token);
         self.rate_factor = 1 + prices.worst_loss(&list).div_ceil(lowest_price);
         self.demand_fee = Some(list.demand_fee);
+        self.floor = Some(tiers::floor(prices, list));
         Ok(())
     }
 
@@ -95,7 +95,7 @@ impl Template {
             None => half_of_free_space(&storage)?,
         };
         let storage_as_text = self.storage.to_str().filter(|name| survives_as_setting(name));
-        let text = self.text(token, capacity, storage_as_text.unwrap_or(DEFAULT_STORAGE));
+        let text = self.text(token, capacity, storage_as_text.unwrap_or(DEFAULT_STORAGE))?;
         let config = ServerConfig::parse(&text, FILE)?;
         config.business(token)?;
         config.address(AccountId([0; 32]))?;
@@ -107,13 +107,21 @@ impl Template {
         ServerConfig::load(home)
     }
 
-    fn text(&self, token: &Token, capacity: u64, storage: &str) -> String {
+    fn tiers(&self, token: &Token) -> Result<Vec<Tier>> {
+        let Some(price) = self.tib_month_price else {
+            return Ok(tiers::at_set_prices(token, self.rate_factor));
+        };
+        let floor = self.floor.unwrap_or(tiers::lowest_set_price(token));
+        tiers::doubling(price, self.cycle, floor, token)
+    }
+
+    fn text(&self, token: &Token, capacity: u64, storage: &str) -> Result<String> {
         let arbiters: Vec<String> =
             self.arbiters.iter().map(|arbiter| quoted(&arbiter.to_string())).collect();
-        let tiers: Vec<String> = TIERS.iter().map(|tier| self.tier_text(tier, token)).collect();
+        let tiers: Vec<String> = self.tiers(token)?.iter().map(|tier| tier_text(tier, token)).collect();
         // Each time is a share of the cycle, with a floor that a short cycle would otherwise go below.
         let cycle = self.cycle;
-        format!(
+        Ok(format!(
             include_str!("server.toml.in"),
             listen = quoted(&self.listen),
             public = quoted(self.public.as_ref().unwrap_or(&self.listen)),
@@ -129,17 +137,18 @@ impl Template {
             answer = whole_seconds((cycle / (DAY / (30 * MINUTE))).max(3 * MINUTE)),
             answer_time = whole_seconds((cycle / (DAY / (30 * SECOND))).clamp(10 * SECOND, 30 * SECOND)),
             report = whole_seconds((cycle / 4).max(3 * MINUTE)),
+            notice = PriceList::DEFAULT_NOTICE,
+            ahead = PriceList::DEFAULT_AHEAD,
             tiers = tiers.join("\n"),
-        )
+        ))
     }
+}
 
-    fn tier_text(&self, tier: &DefaultTier, token: &Token) -> String {
-        let rate = |default| amount(token, hundredths(token, default).saturating_mul(self.rate_factor));
-        let up_to = tier.up_to;
-        let price = rate(tier.price);
-        let penalty = rate(tier.penalty);
-        format!("[[price_list.tiers]]\nup_to = \"{up_to}\"\nprice = \"{price}\"\npenalty = \"{penalty}\"\n")
-    }
+fn tier_text(tier: &Tier, token: &Token) -> String {
+    let up_to = size(tier.up_to);
+    let price = amount(token, tier.rates.price);
+    let penalty = amount(token, tier.rates.penalty);
+    format!("[[price_list.tiers]]\nup_to = \"{up_to}\"\nprice = \"{price}\"\npenalty = \"{penalty}\"\n")
 }
 
 /// Settings are UTF-8, and their reader trims spaces and mends what looks pasted.
@@ -163,10 +172,6 @@ fn half_of_free_space(storage: &Path) -> Result<u64> {
     Ok(half - half % step)
 }
 
-fn hundredths(token: &Token, count: Balance) -> Balance {
-    token.unit().saturating_mul(count).div_ceil(100)
-}
-
 fn amount(token: &Token, amount: Balance) -> String {
     token.format(amount).replace(' ', "")
 }
@@ -177,7 +182,7 @@ fn quoted(text: &str) -> String {
 
 /// Exactly, in the largest unit that divides it.
 fn size(bytes: u64) -> String {
-    let units = [(GIB, "GiB"), (1_000_000_000, "GB"), (MIB, "MiB"), (1_000_000, "MB")];
+    let units = [(TIB, "TiB"), (GIB, "GiB"), (1_000_000_000, "GB"), (MIB, "MiB"), (1_000_000, "MB")];
     let (len, name) = units.into_iter().find(|&(len, _)| bytes.is_multiple_of(len)).unwrap_or((1, "B"));
     format!("{}{name}", bytes / len)
 }

@@ -1,15 +1,20 @@
 //! `rcsp devnet`, and the commands that a newcomer tries on it.
 
 use super::*;
+use rcsp_agent::{
+    directory::{find, Role},
+    Address,
+};
+use rcsp_chain::Contracts;
 use rustix::process::{kill_process, Pid, Signal};
 use serde_json::json;
 use std::{io::BufRead, process::Child};
 
 /// A process that runs until it is stopped. Its temporary files are in the desk's `tmp`.
-struct Daemon(Child);
+pub struct Daemon(Child);
 
 impl Daemon {
-    fn start(desk: &Desk, arguments: &str) -> Daemon {
+    pub fn start(desk: &Desk, arguments: &str) -> Daemon {
         std::fs::create_dir_all(desk.path("tmp")).unwrap();
         let mut command = Command::new(RCSP);
         command
@@ -25,7 +30,7 @@ impl Daemon {
         child
     }
 
-    fn json(&mut self) -> Value {
+    pub fn json(&mut self) -> Value {
         let output = self.child().stdout.as_mut().unwrap();
         serde_json::Deserializer::from_reader(output).into_iter().next().unwrap().unwrap()
     }
@@ -44,7 +49,7 @@ impl Drop for Daemon {
 }
 
 /// The flags that name a devnet which has printed `up`.
-fn flags(up: &Value) -> String {
+pub fn flags(up: &Value) -> String {
     format!("--node {} --deployment {}", up["node"].as_str().unwrap(), up["deployment"].as_str().unwrap())
 }
 
@@ -55,12 +60,18 @@ fn it_says_what_it_is_and_what_to_export_and_leaves_nothing_behind() {
         let mut devnet = Daemon::start(&desk, "devnet --listen 127.0.0.1:0");
         let mut output = std::io::BufReader::new(devnet.child().stdout.as_mut().unwrap());
         let mut said = String::new();
-        while !said.contains("export RCSP_SERVER=rcsp://") {
+        while !said.contains("export RCSP_WATCHER=rcsp://") {
             assert!(output.read_line(&mut said).unwrap() > 0, "{said}");
         }
-        for words in
-            ["for trying", "in memory", "8 servers", "export RCSP_NODE=devnet://", "export RCSP_DEPLOYMENT=5"]
-        {
+        for words in [
+            "for trying",
+            "in memory",
+            "8 servers",
+            "export RCSP_NODE=devnet://",
+            "export RCSP_DEPLOYMENT=5",
+            ":0x00:v2\n",
+            "export RCSP_SERVER=rcsp://",
+        ] {
             assert!(said.contains(words), "{said}");
         }
         assert_eq!(desk.path("tmp").read_dir().unwrap().count(), 1);
@@ -98,6 +109,18 @@ fn a_deal_runs_to_its_end_with_no_fault_while_days_are_skipped() {
     assert_eq!(status["books"]["price"], "-750000000000");
 }
 
+#[tokio::test]
+async fn its_watcher_is_announced() {
+    let desk = Desk::new();
+    let mut devnet = Daemon::start(&desk, "devnet --listen 127.0.0.1:0 --servers 1 --json");
+    let up = devnet.json();
+    let text = |field: &str| up[field].as_str().unwrap().to_owned();
+    let watcher: Address = text("watcher").parse().unwrap();
+    let chain = rcsp_chain::connect(&[text("node")]).await.unwrap();
+    let contracts = Contracts::at(chain, text("deployment").parse().unwrap());
+    assert_eq!(find(&contracts, Role::Watcher, watcher.account()).await.unwrap(), Some(watcher));
+}
+
 #[test]
 fn wrong_use_is_explained() {
     let desk = Desk::new();
@@ -109,7 +132,7 @@ fn wrong_use_is_explained() {
 
     let mut devnet = Daemon::start(&desk, "devnet --listen localhost:0 --servers 0 --json");
     let up = devnet.json();
-    assert_eq!(up["servers"], json!([]));
+    assert_eq!((&up["servers"], &up["watcher"]), (&json!([]), &Value::Null));
     let flags = flags(&up);
     desk.fails(&format!("devnet skip 1d {}", flags.replace("devnet://", "ws://")), 1, "that is no devnet");
     desk.fails(&format!("devnet fund //Bob 5 {flags}"), 1, "it has no unit");

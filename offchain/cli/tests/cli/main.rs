@@ -4,6 +4,7 @@ mod advice;
 mod client;
 mod demo;
 mod devnet;
+mod directory;
 mod keys;
 mod paths;
 mod por;

@@ -21,6 +21,23 @@ fn init_never_overwrites_the_settings() {
 }
 
 #[test]
+fn a_price_becomes_tiers_and_a_bad_one_writes_nothing() {
+    let desk = Desk::new();
+    let too_high = format!("{}planck", u128::MAX);
+    let refusals =
+        [("5", "it has no unit"), ("5DOT", "no such unit"), ("0", "more than 0"), (&too_high, "too high")];
+    for (price, reason) in refusals {
+        desk.fails(&format!("server init --key //Bob --price {price}"), 1, reason);
+    }
+    assert!(!desk.path("home/server.toml").exists());
+
+    assert!(desk.run("server init --key //Bob --price 120UNIT").stdout.contains("12 tiers"));
+    let settings = String::from_utf8(desk.read("home/server.toml")).unwrap();
+    assert!(settings.contains("up_to = \"1TiB\"\nprice = \"4UNIT\"\npenalty = \"8UNIT\""), "{settings}");
+    desk.fails("server init --key //Bob --price 60UNIT", 1, "edit it instead");
+}
+
+#[test]
 fn an_address_that_names_no_machine_gets_a_warning() {
     let warns = |flags: &str| {
         let ran = Desk::new().run(&format!("server init --key //Bob {flags}"));

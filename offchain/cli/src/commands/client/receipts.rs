@@ -14,7 +14,6 @@ use rcsp_agent::{
     error::LocalError,
     human::short,
     local::{KeyFile, Receipt},
-    net::Https,
     Address, Error,
 };
 use rcsp_protocol::AccountId;
@@ -60,8 +59,8 @@ pub struct GetArgs {
 impl GetArgs {
     pub async fn run(self, session: &Session) -> Result<Exit> {
         let destination = Destination::new(session, &self.out)?;
-        let receipt = self.moved.apply(self.receipt(session)?)?;
-        let network = Https.into();
+        let mut receipt = self.moved.apply(self.receipt(session)?)?;
+        let network = crate::moved::follow_server(session, &mut receipt).await;
         let progress = session.terminal.progress("fetching", receipt.bytes());
         let fetched = match destination {
             Destination::NewFile(path) => client::get(&network, &receipt, &path, progress).await,

@@ -42,7 +42,7 @@ struct Start {
     /// Where other commands reach the chain, on loopback; port 0 takes any free port
     #[arg(long, default_value = "127.0.0.1:7410", value_name = "HOST:PORT")]
     listen: String,
-    /// The number of storage servers
+    /// The number of storage servers; with any, there is a watcher too
     #[arg(long, default_value_t = 8, value_name = "N", value_parser = clap::value_parser!(u32).range(0..=MOST_SERVERS))]
     servers: u32,
     /// The length of their billing cycle

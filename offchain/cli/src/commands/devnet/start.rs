@@ -1,4 +1,4 @@
-//! Starting a devnet: the chain, the contracts and the servers.
+//! Starting a devnet: the chain, the contracts, the servers and the watcher.
 
 use super::{
     scratch::Scratch,
@@ -9,7 +9,7 @@ use crate::{describe::count, session::Session};
 use anyhow::{bail, Result};
 use futures::future::{select_all, try_join_all};
 use rcsp_agent::{human, local::Home, Address};
-use rcsp_chain::{Contracts, Deployment, Devnet, DevnetHost};
+use rcsp_chain::{Contracts, Deployment, Devnet, DevnetHost, Version};
 use serde_json::json;
 use std::sync::Arc;
 
@@ -28,32 +28,36 @@ impl Start {
     async fn run_servers(&self, session: &Session, node: &str) -> Result<()> {
         let deployment = deploy(node).await?;
         if self.servers == 0 {
-            self.announce(session, node, &deployment, &[])?;
+            self.report(session, node, &deployment, &[], None)?;
             return std::future::pending().await;
         }
         let scratch = Scratch::new()?;
-        let openings = (1..=self.servers).map(|number| {
-            let name = format!("server-{number}");
+        let plan = |name: String| {
             let home = Home::new(scratch.path().join(&name));
-            let plan =
-                Plan { node: node.into(), deployment: deployment.clone(), name, home, cycle: self.cycle };
-            scratch.spawn(plan.open())
-        });
-        let shops = try_join_all(openings).await?.into_iter().collect::<Result<Vec<_>>>()?;
-        let addresses: Vec<Address> = shops.iter().map(|shop| shop.server.address().clone()).collect();
-        let running: Vec<_> = shops.into_iter().map(|shop| scratch.spawn(shop.run())).collect();
-        self.announce(session, node, &deployment, &addresses)?;
+            Plan { node: node.into(), deployment: deployment.clone(), name, home }
+        };
+        let watcher = scratch.spawn(plan("watcher".into()).open_watcher());
+        let openings = (1..=self.servers)
+            .map(|number| scratch.spawn(plan(format!("server-{number}")).open_server(self.cycle)));
+        let servers = try_join_all(openings).await?.into_iter().collect::<Result<Vec<_>>>()?;
+        let watcher = watcher.await??;
+        let addresses: Vec<Address> = servers.iter().map(|shop| shop.address.clone()).collect();
+        let watcher_address = watcher.address.clone();
+        let running: Vec<_> =
+            servers.into_iter().chain([watcher]).map(|shop| scratch.spawn(shop.running)).collect();
+        self.report(session, node, &deployment, &addresses, Some(&watcher_address))?;
         let (stopped, ..) = select_all(running).await;
         stopped??;
-        bail!("a server of the devnet has stopped")
+        bail!("a server or the watcher of the devnet has stopped")
     }
 
-    fn announce(
+    fn report(
         &self,
         session: &Session,
         node: &str,
         deployment: &Deployment,
         servers: &[Address],
+        watcher: Option<&Address>,
     ) -> Result<()> {
         let mut lines = vec![
             "The devnet is up. It is for trying and testing: it lives in memory, and all its deals and stored files".into(),
@@ -71,7 +75,8 @@ impl Start {
         lines.push(format!("  export RCSP_NODE={node}"));
         lines.push(format!("  export RCSP_DEPLOYMENT={deployment}"));
         lines.extend(servers.first().map(|address| format!("  export RCSP_SERVER={address}")));
-        let json = json!({ "node": node, "deployment": deployment, "servers": servers });
+        lines.extend(watcher.map(|address| format!("  export RCSP_WATCHER={address}")));
+        let json = json!({ "node": node, "deployment": deployment, "servers": servers, "watcher": watcher });
         session.terminal.say(lines.join("\n"));
         session.terminal.json(&json)
     }
@@ -80,5 +85,5 @@ impl Start {
 async fn deploy(node: &str) -> Result<Deployment> {
     let devnet = Arc::new(Devnet::connect(node).await?);
     let deployer = endowed(&devnet, "deployer").await?;
-    Ok(Contracts::deploy(devnet, &deployer, vec![0]).await?.deployment().clone())
+    Ok(Contracts::deploy_version(devnet, &deployer, vec![0], Version::NEWEST).await?.deployment().clone())
 }

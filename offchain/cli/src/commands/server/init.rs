@@ -2,17 +2,17 @@
 
 use crate::{
     arguments::{host_and_port, socket, warn_if_unreachable},
-    describe::shown,
+    describe::{count, shown},
     session::{token, Session},
 };
-use anyhow::{ensure, Result};
+use anyhow::{ensure, Context, Result};
 use rcsp_agent::{
     deal::Prices,
     human,
     server::{ServerConfig, Template},
-    Address,
+    Address, PriceList, Tier,
 };
-use rcsp_chain::Contracts;
+use rcsp_chain::{Contracts, Token};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -36,9 +36,23 @@ pub struct Init {
     /// The length of a billing cycle, from which every window follows [default: 1d]
     #[arg(long, value_name = "DURATION", value_parser = human::parse_duration)]
     cycle: Option<u64>,
+    /// The price for a TiB for 30 days, such as 100UNIT, from which doubling tiers follow [default: three set tiers]
+    #[arg(long, value_name = "AMOUNT")]
+    price: Option<String>,
     /// An arbiter to accept; may be repeated
     #[arg(long, value_name = "ADDRESS")]
     arbiter: Vec<Address>,
+}
+
+fn describe_tiers(list: &PriceList, token: &Token) -> String {
+    let line =
+        |tier: &Tier| format!("\n  up to {:10} {}", human::size(tier.up_to), token.format(tier.rates.price));
+    format!(
+        "{}, with their prices for a cycle of {}. None is below what a cycle can cost you in fees.{}",
+        count(list.tiers.len(), "tier"),
+        human::duration(list.cycle()),
+        list.tiers.iter().map(line).collect::<String>()
+    )
 }
 
 impl Init {
@@ -66,9 +80,11 @@ impl Init {
     }
 
     async fn write_settings(self, session: &Session) -> Result<ServerConfig> {
+        let price = self.price.clone();
         let mut template = self.template()?;
         let chain = session.chain_if_any().await?;
         let currency = chain.as_ref().map(|chain| chain.properties().token.clone()).unwrap_or_default();
+        template.tib_month_price = price.map(|text| currency.parse(&text)).transpose().context("--price")?;
         if let (Some(chain), Some(deployment)) = (chain, session.settings()?.deployment) {
             let contracts = Contracts::at(chain, deployment);
             match Prices::of(&contracts).await {
@@ -76,7 +92,11 @@ impl Init {
                 Err(error) => tracing::warn!("the prices are not fitted to the chain's fees: {error}"),
             }
         }
-        Ok(template.write(&session.home, &currency)?)
+        let config = template.write(&session.home, &currency)?;
+        if template.tib_month_price.is_some() {
+            session.terminal.say(describe_tiers(&config.business(&currency)?.price_list, &currency));
+        }
+        Ok(config)
     }
 
     pub async fn run(self, session: &Session) -> Result<()> {

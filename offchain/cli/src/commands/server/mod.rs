@@ -4,6 +4,7 @@ mod init;
 mod scrub;
 mod status;
 
+use super::announce::{announce, retire};
 use crate::{
     describe::{count, shown},
     exit::Exit,
@@ -12,6 +13,7 @@ use crate::{
 use anyhow::Result;
 use init::Init;
 use rcsp_agent::{
+    directory::Role,
     net::Listener,
     server::{self, ServerConfig, Store},
     Server,
@@ -28,10 +30,18 @@ Run again, it keeps server.toml as it is and only marks new storage.
 
 Examples:
   rcsp server init --listen 0.0.0.0:7420 --public store.example.org:7420 --storage /srv/rcsp
+  rcsp server init --price 100UNIT
   rcsp server init --cycle 20s --key //Bob")]
     Init(Init),
     /// Accept, prove, answer and settle deals, until stopped
     Run,
+    /// Put the server's address into the registry, where clients find it
+    #[command(after_help = "\
+It locks a small deposit, and works while the server runs. Run it again after changing `public` in server.toml, and \
+the clients of running deals follow you.")]
+    Announce,
+    /// Take the server out of the registry, and get that deposit back; its deals go on
+    Retire,
     /// Show deals, earnings, locked money, space and the next deadline
     Status {
         /// Also list the deals that have ended, as --json always does
@@ -61,6 +71,11 @@ impl Command {
         match self {
             Command::Init(init) => init.run(session).await?,
             Command::Run => serve(session).await?,
+            Command::Announce => {
+                let address = ServerConfig::load(&session.home)?.address(session.account()?)?;
+                announce(session, Role::Server, &address).await?
+            }
+            Command::Retire => retire(session, Role::Server).await?,
             Command::Status { all } => status::run(session, all).await?,
             Command::Scrub => return scrub::run(session).await,
             Command::Backup { file } => backup(session, &file)?,
