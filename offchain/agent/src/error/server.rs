@@ -1,10 +1,10 @@
-//! What can go wrong with a server or an arbiter.
+//! What can go wrong with a server, an arbiter or a watcher.
 
 use crate::human;
 use rcsp_protocol::Cycle;
 use std::path::PathBuf;
 
-/// What can go wrong with a server or an arbiter.
+/// What can go wrong with a server, an arbiter or a watcher.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ServerError {
@@ -60,5 +60,12 @@ pub enum ServerError {
         path: PathBuf,
         /// What is wrong with it.
         reason: String,
+    },
+    /// The home has no watcher settings.
+    #[error("{} does not exist", .path.display())]
+    #[non_exhaustive]
+    NoWatcherSettings {
+        /// Where they would be.
+        path: PathBuf,
     },
 }

@@ -1,4 +1,4 @@
-//! What to do about trouble with a server or an arbiter.
+//! What to do about trouble with a server, an arbiter or a watcher.
 
 use crate::session::Session;
 use rcsp_agent::error::ServerError;
@@ -7,6 +7,9 @@ pub fn about(error: &ServerError, session: &Session) -> Option<String> {
     match error {
         ServerError::NoSettings { .. } => {
             Some(format!("run `{}` first", session.command(["server", "init"])))
+        }
+        ServerError::NoWatcherSettings { .. } => {
+            Some(format!("run `{}` first", session.command(["watcher", "init"])))
         }
         _ => None,
     }
