@@ -58,6 +58,8 @@ pub struct History {
     pub appointments: Vec<Appointment>,
     pub demanded_by: BTreeMap<Cycle, Role>,
     pub conceded: BTreeSet<Cycle>,
+    /// The cycles that the server complained about, in vain or not.
+    pub servers_complaints: BTreeSet<Cycle>,
     /// The rest is what was seen. This is the record, as it last was on chain.
     pub record: Option<Deal>,
     pub ended_at: Option<Timestamp>,
@@ -66,6 +68,7 @@ pub struct History {
     /// The cycles whose queries are valid, and whether a valid response is under their roots.
     pub proved: BTreeMap<Cycle, bool>,
     pub is_examined: bool,
+    disputes: BTreeMap<Cycle, Dispute>,
     /// When the honest watcher took the deal up.
     pub briefed_at: Option<Timestamp>,
 }
@@ -86,11 +89,13 @@ impl History {
             appointments: Vec::new(),
             demanded_by: BTreeMap::new(),
             conceded: BTreeSet::new(),
+            servers_complaints: BTreeSet::new(),
             record: None,
             ended_at: None,
             running: None,
             proved: BTreeMap::new(),
             is_examined: false,
+            disputes: BTreeMap::new(),
             briefed_at: None,
         }
     }
@@ -169,11 +174,16 @@ impl History {
         file.key.unseal(purpose, &query.sealed)?.try_into().ok()
     }
 
+    /// Keeps what `view` shows of the disputes, as a watcher can clear its pages before the settlement.
+    pub fn note_disputes(&mut self, view: &DealView) {
+        for (&cycle, query) in &self.queries {
+            self.disputes.extend(view.query_of(query.asker, cycle).map(|slot| (cycle, slot.dispute)));
+        }
+    }
+
     /// How far the contract got with the query that counts.
     pub fn dispute(&self, cycle: Cycle) -> Dispute {
-        let (view, _) = self.running.as_ref().unwrap();
-        let slot = self.queries.get(&cycle).and_then(|query| view.query_of(query.asker, cycle));
-        slot.map_or(Dispute::None, |slot| slot.dispute)
+        self.disputes.get(&cycle).copied().unwrap_or(Dispute::None)
     }
 
     pub fn standing(&self) -> Option<&Appointment> {

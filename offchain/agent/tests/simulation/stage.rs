@@ -284,6 +284,10 @@ impl Stage {
             Ok(_) => self.tell(by, format_args!("{calls:?} lands")),
             Err(error) => self.tell(by, format_args!("{calls:?} fails: {error}")),
         }
+        for complaint in calls.iter().filter(|call| by == Role::Server && call.name == "complain") {
+            let (id, cycle) = arguments(complaint);
+            self.state().deal_mut(id).map(|deal| deal.servers_complaints.insert(cycle));
+        }
         let outcomes = landed?;
         let head = chain.head().await?;
         self.state().storage_deposits[by as usize] +=
@@ -332,7 +336,10 @@ impl Stage {
             contracts.load_all_cycles(&mut view).await?;
             let client = contracts.promises(&view, Party::Client).await?;
             let server = contracts.promises(&view, Party::Server).await?;
-            self.state().deal_mut(id).unwrap().running = Some((view, PerParty { client, server }));
+            let mut state = self.state();
+            let deal = state.deal_mut(id).unwrap();
+            deal.note_disputes(&view);
+            deal.running = Some((view, PerParty { client, server }));
         }
         let mut state = self.state();
         let deal = state.deal_mut(id).unwrap();

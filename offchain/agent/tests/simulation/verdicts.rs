@@ -162,5 +162,8 @@ impl<'a> Case<'a> {
                 |cycle| deal.asked_by(cycle) == Some(Role::Client) && !deal.proved.contains_key(&cycle);
             assert_eq!(faults.client, deal.count(is_noise), "the client's invalid queries are its faults");
         }
+        // The contract refuses that each time, while the server's other complaints and its answers wait.
+        let is_rogues = |&cycle: &Cycle| deal.asked_by(cycle) == Some(Role::Rogue);
+        assert!(!deal.servers_complaints.iter().any(is_rogues), "an honest server lets a watcher's query be");
     }
 }
