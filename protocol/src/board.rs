@@ -3,7 +3,7 @@
 //! A storage item costs as much as 20,000 bytes, and its deposit goes back to whoever clears it. So each party's
 //! cycles share pages of its own, and a slot never changes size once it is written.
 
-use crate::{Cycle, Digest, Party, Shape};
+use crate::{AccountId, Cycle, Digest, Party, Purpose, Shape};
 use alloc::vec::Vec;
 use scale::{Decode, Encode};
 
@@ -23,6 +23,12 @@ pub const PAGES_KEY: u32 = 2;
 /// The first part of the storage key of a party's promises. The deal's id and the party follow.
 #[doc(hidden)]
 pub const PROMISES_KEY: u32 = 3;
+/// The first part of the storage key of a deal's annex. The deal's id follows.
+#[doc(hidden)]
+pub const ANNEXES_KEY: u32 = 4;
+/// The first part of the storage key of a watcher's page. The deal's id, the watcher and the page's number follow.
+#[doc(hidden)]
+pub const WATCHER_PAGES_KEY: u32 = 5;
 /// The first part of the storage key of an agreement, in the SAP contract. Its id follows.
 #[doc(hidden)]
 pub const AGREEMENTS_KEY: u32 = 1;
@@ -44,7 +50,7 @@ wire! {
         ServerFault,
     }
 
-    /// The client's slot of one cycle. Only a cycle with a query can be disputed, so the verdict lives here.
+    /// The client's or a watcher's slot of one cycle. Only a cycle with a query can be disputed, so the verdict lives here.
     #[derive(Debug)]
     pub struct QuerySlot {
         /// The state of the cycle's dispute.
@@ -80,6 +86,47 @@ wire! {
     }
 }
 
+/// Who posted a cycle's query. If both did, only the client's counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "std", derive(Debug))]
+pub enum Asker {
+    /// The client.
+    Client,
+    /// This watcher.
+    Watcher(AccountId),
+}
+
+impl Asker {
+    /// What its query of `cycle` is sealed for.
+    pub fn purpose(self, cycle: Cycle) -> Purpose {
+        match self {
+            Asker::Client => Purpose::Query(cycle),
+            Asker::Watcher(_) => Purpose::WatcherQuery(cycle),
+        }
+    }
+
+    /// The query that counts in a cycle with this `watcher`, with who posted it. `slot_of` reads an asker's slot.
+    #[doc(hidden)]
+    pub fn whose_query_counts(
+        watcher: Option<AccountId>,
+        slot_of: impl Fn(Asker) -> Option<QuerySlot>,
+    ) -> Option<(Asker, QuerySlot)> {
+        let posted_by = |asker| Some((asker, slot_of(asker)?));
+        posted_by(Asker::Client).or_else(|| posted_by(Asker::Watcher(watcher?)))
+    }
+}
+
+/// The cycles from `first` to `last` that have a query. `written` gives a page's [written](Page::written) slots.
+#[doc(hidden)]
+pub fn count_queries(shape: &Shape, first: Cycle, last: Cycle, written: impl Fn(u32) -> u64) -> u32 {
+    let [first, last] = [first, last].map(|cycle| Place::of(shape, Party::Client, cycle));
+    (first.page..=last.page).fold(0, |count, page| {
+        let from_first = if page == first.page { u64::MAX << first.slot } else { u64::MAX };
+        let after_last = if page == last.page { u64::MAX << last.slot << 1 } else { 0 };
+        count.saturating_add((written(page) & from_first & !after_last).count_ones())
+    })
+}
+
 /// Where one party's slot of one cycle is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(hidden)]
@@ -91,7 +138,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// The place of the slot that `party` writes in `cycle`.
+    /// The place of the slot that `party` writes in `cycle`. A watcher's pages are laid out like the client's.
     pub fn of(shape: &Shape, party: Party, cycle: Cycle) -> Place {
         use scale::{Compact, CompactLen};
         let len = match party {
@@ -117,6 +164,11 @@ impl Page {
     /// An empty page that follows page `previous`.
     pub fn after(previous: u32) -> Page {
         Page { previous, ..Page::default() }
+    }
+
+    /// Bit `i` is set if slot `i` is written.
+    pub fn written(&self) -> u64 {
+        self.written
     }
 
     /// The slot at `place`, if it is written.

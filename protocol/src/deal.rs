@@ -1,7 +1,7 @@
-//! A deal's record, as the contract keeps it, and the phase that follows from it.
+//! A deal's record, as the contract keeps it.
 
 use crate::{
-    AccountId, AgreementId, Balance, Cycle, Digest, Faults, FileStatement, Judge, Party, Payouts, PerParty,
+    AccountId, AgreementId, Balance, Course, Cycle, Digest, Faults, FileStatement, Party, Payouts, PerParty,
     Rates, Refusal, Schedule, Terms, Timestamp, Window,
 };
 use alloc::vec::Vec;
@@ -20,11 +20,11 @@ wire! {
         Active,
         /// The server declined, and the client was refunded.
         Declined,
-        /// The server did not accept in time, and the client was refunded.
+        /// The server had not accepted when its time ran out or notice called the deal off. The client was refunded.
         Lapsed,
         /// Paid out by the formulas.
         Settled,
-        /// Paid out as both parties approved.
+        /// Paid out as both parties approved; or called off by notice after acceptance, with both deposits returned.
         Closed,
     }
 
@@ -93,7 +93,7 @@ wire! {
         pub status: Status,
         /// When the client opened it.
         pub opened_at: Timestamp,
-        /// When the server accepted it.
+        /// When its first cycle begins: at the server's acceptance, unless it has a later start.
         pub started_at: Timestamp,
         /// The audit statement, once a dispute before the contract has opened it.
         pub file: FileStatement,
@@ -129,7 +129,7 @@ pub enum Phase {
     Query(Cycle),
     /// The server may post this cycle's root.
     Proof(Cycle),
-    /// The cycles are over, but the bubble is not.
+    /// No cycle runs, and all is still secret: the cycles are over, or a renewal waits for its later start.
     Quiet,
     /// The parties may complain.
     Complaint,
@@ -184,40 +184,19 @@ impl Deal {
         Window::lasting(self.opened_at, self.terms.windows.accept)
     }
 
-    /// The windows after acceptance.
+    /// The windows after acceptance, if there is no notice. [`Course::schedule`] allows for that.
     pub fn schedule(&self) -> Schedule<'_> {
-        Schedule::new(&self.terms, self.started_at)
+        Course::new(self, None).schedule()
     }
 
-    /// The first time at which the deal can be settled, as things stand.
+    /// The first time at which the deal can be settled, if there is no notice. [`Course::settles_at`] allows for that.
     pub fn settles_at(&self) -> Timestamp {
-        let schedule = self.schedule();
-        match self.terms.judge {
-            Judge::Contract if self.demands.open > 0 => schedule.answer(self.demands.made).end,
-            Judge::Arbiter(_) if !self.reported => schedule.report().end,
-            _ => schedule.complaint().end,
-        }
+        Course::new(self, None).settles_at()
     }
 
-    /// The phase at `now`, and when time alone ends it.
+    /// The phase at `now`, and when time alone ends it, if the deal has no annex. [`Course::phase`] allows for one.
     pub fn phase(&self, now: Timestamp) -> (Phase, Option<Timestamp>) {
-        let schedule = self.schedule();
-        let cycle = schedule.cycle_at(now);
-        let in_cycles = cycle.0 <= self.terms.cycles;
-        let (phase, end) = match self.status {
-            Status::Open if now < self.accept_window().end => (Phase::Accepting, self.accept_window().end),
-            Status::Open => return (Phase::Refundable, None),
-            Status::Active if in_cycles && now < schedule.query(cycle).end => {
-                (Phase::Query(cycle), schedule.query(cycle).end)
-            }
-            Status::Active if in_cycles => (Phase::Proof(cycle), schedule.proof(cycle).end),
-            Status::Active if now < schedule.bubble().end => (Phase::Quiet, schedule.bubble().end),
-            Status::Active if now < schedule.complaint().end => (Phase::Complaint, schedule.complaint().end),
-            Status::Active if now < self.settles_at() => (Phase::Resolution, self.settles_at()),
-            Status::Active => return (Phase::Settleable, None),
-            _ => return (Phase::Ended, None),
-        };
-        (phase, Some(end))
+        Course::new(self, None).phase_and_end(now)
     }
 
     /// The faults to settle on: a demand that is still open counts against the server.
@@ -234,12 +213,9 @@ impl Deal {
         self.terms.demand_fee.checked_mul(count.into()).ok_or(Refusal::Overflow)
     }
 
-    /// The split that `party` approves at `now`, as the client's share.
+    /// The split that `party` approves at `now`, if there is no notice. [`Course::approved_split`] allows for that.
     pub fn approved_split(&self, party: Party, now: Timestamp) -> Option<Balance> {
-        let (Approval { cycle, to_client }, schedule) = (self.approvals[party], self.schedule());
-        let stands =
-            self.status == Status::Active && now < schedule.bubble().end && cycle == schedule.cycle_at(now).0;
-        stands.then_some(to_client)
+        Course::new(self, None).approved_split(party, now)
     }
 
     /// Whether `party` has pages or promises in storage.
@@ -247,7 +223,7 @@ impl Deal {
         self.last_page[party] != 0 || self.has_promises[party]
     }
 
-    /// Whether a `clear` by `party` would remove anything.
+    /// Whether a `clear` by `party` would remove anything, if there is no annex. [`Course::can_clear`] allows for one.
     pub fn can_clear(&self, party: Party) -> bool {
         self.status.has_ended() && (self.has_items(party) || party == Party::Client && self.is_removable())
     }

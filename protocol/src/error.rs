@@ -49,6 +49,19 @@ reasons! {
         NoCredit: "nothing is owed to this account",
         TransferFailed: "the account cannot take the transfer; give it the existential deposit first",
         NothingToClear: "this party has nothing that it can clear yet",
+        NoAnnex: "the deal was opened without an annex, so it has no notice, watcher or later start",
+        OtherProvisions: "the deal's annex is not the one that the call names",
+        BadNotice: "a notice period has 1 to 4,096 cycles",
+        BadPredecessor: "a later start must follow a deal of the same parties that has begun and not ended",
+        LeavesAGap: "a renewal may start no later than its predecessor's last cycle ends",
+        AlreadyRenewed: "another renewal of that deal is waiting to begin",
+        AlreadyGivenNotice: "notice is given",
+        ClientHasPromised: "a client with a promise cannot give notice",
+        AlreadyAppointed: "this very appointment stands",
+        TooManyWatchers: "a client may appoint 8 watchers in a deal",
+        NoWatcher: "the deal has no watcher",
+        AllowanceSpent: "the watcher's allowance does not cover the demand fee",
+        NothingToReturn: "no deposit for cycles that notice took away is due",
     }
 }
 

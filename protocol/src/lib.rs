@@ -61,8 +61,10 @@ macro_rules! reasons {
 }
 
 mod agreement;
+mod annex;
 pub mod board;
 mod cipher;
+mod course;
 mod deal;
 mod error;
 mod hash;
@@ -70,6 +72,7 @@ mod ids;
 pub mod merkle;
 mod payout;
 pub mod piece;
+pub mod registry;
 mod schedule;
 mod seal;
 mod statement;
@@ -78,8 +81,11 @@ mod terms;
 pub mod text;
 #[doc(hidden)]
 pub mod verdict;
+mod watch;
 
 pub use agreement::{Agreement, Opening, SapError};
+pub use annex::{Annex, Provisions, Succession};
+pub use course::Course;
 pub use deal::{Approval, Credit, Deal, Demands, Memo, Phase, Promise, Status, MAX_PROMISES};
 pub use error::Refusal;
 #[cfg(feature = "std")]
@@ -96,3 +102,4 @@ pub use terms::{
     Delivery, Judge, Rates, Shape, Terms, Windows, MAX_CYCLES, MAX_PAYLOAD, MAX_PIECES, MAX_RESPONSE_BYTES,
     MAX_WINDOW,
 };
+pub use watch::{Appointment, Watch, MAX_APPOINTMENTS};

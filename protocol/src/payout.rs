@@ -55,12 +55,23 @@ impl Faults {
 impl Payouts {
     /// The shares at settlement. They add up to the deposits, whatever `rates` the two parties agreed on.
     pub fn at_settlement(terms: &Terms, rates: Rates, faults: Faults) -> Result<Payouts, Refusal> {
-        faults.ensure_possible(terms.cycles)?;
+        Payouts::after_cycles(terms, terms.cycles, rates, faults)
+    }
+
+    /// The same for a deal of which only this many `cycles` ran. The others are neither paid nor fined.
+    pub fn after_cycles(
+        terms: &Terms,
+        cycles: u32,
+        rates: Rates,
+        faults: Faults,
+    ) -> Result<Payouts, Refusal> {
+        Refusal::BadCycleCount.unless(cycles <= terms.cycles)?;
+        faults.ensure_possible(cycles)?;
         let rates = rates.capped_at(terms.maxima);
         let (client, server) = (terms.deposit(Party::Client)?, terms.deposit(Party::Server)?);
         let times = |amount: Balance, count: u32| amount.checked_mul(count.into());
         let shares = || {
-            let earned = times(rates.price, terms.cycles.checked_sub(faults.server)?)?;
+            let earned = times(rates.price, cycles.checked_sub(faults.server)?)?;
             let client_fine = times(rates.penalty, faults.client.checked_add(faults.client_frivolous)?)?;
             let server_fine = times(rates.penalty, faults.server.checked_add(faults.server_frivolous)?)?;
             // With no arbiter to pay, a fine goes to the side that was wronged.

@@ -1,6 +1,8 @@
 //! A file's audit: which blocks a query challenges, what a piece holds, and the one function that judges it.
 
-use crate::{merkle, BlockIndex, Cycle, Digest, FileStatement, PieceIndex, Purpose, Sha256, TAG_LEN};
+use crate::{
+    board::Asker, merkle, BlockIndex, Cycle, Digest, FileStatement, PieceIndex, Purpose, Sha256, TAG_LEN,
+};
 use alloc::vec::Vec;
 
 /// The bytes of a stored block: 1,024 encrypted, and their tag.
@@ -72,9 +74,14 @@ pub fn response_tree<H: Sha256>(response: &[u8], piece_len: u32) -> merkle::Tree
     merkle::Tree::new::<H>(pieces.map(|(piece, index)| merkle::leaf::<H>(piece, index)).collect())
 }
 
-/// The seed in a sealed query, or `None` if the query does not unseal or is ill-formed.
+/// The seed in the client's sealed query, or `None` if the query does not unseal or is ill-formed.
 pub fn unseal_query(file: &FileStatement, cycle: Cycle, query: &[u8]) -> Option<Seed> {
-    file.key.unseal(Purpose::Query(cycle), query)?.try_into().ok()
+    unseal_query_of(Asker::Client, file, cycle, query)
+}
+
+/// The same for a query that `asker` posted.
+pub fn unseal_query_of(asker: Asker, file: &FileStatement, cycle: Cycle, query: &[u8]) -> Option<Seed> {
+    file.key.unseal(asker.purpose(cycle), query)?.try_into().ok()
 }
 
 /// One cycle with a valid query and a posted root. It has no `Debug`, as its seed is a secret.

@@ -35,16 +35,28 @@ impl Window {
 pub struct Schedule<'a> {
     terms: &'a Terms,
     start: Timestamp,
+    /// Fewer than those of the terms, after notice.
+    cycles: u32,
 }
 
 impl<'a> Schedule<'a> {
-    /// The schedule of a deal that was accepted at `start`.
+    /// The schedule of a deal whose first cycle begins at `start`.
     pub fn new(terms: &'a Terms, start: Timestamp) -> Self {
-        Self { terms, start }
+        Self { terms, start, cycles: terms.cycles }
+    }
+
+    /// The same, once notice has left the deal only this many cycles.
+    pub fn ending_after(self, cycles: u32) -> Self {
+        Self { cycles: cycles.min(self.terms.cycles), ..self }
+    }
+
+    /// The same, as it would be with no notice.
+    pub fn without_notice(self) -> Self {
+        self.ending_after(self.terms.cycles)
     }
 
     fn cycle_len(&self) -> Millis {
-        self.terms.windows.query.saturating_add(self.terms.windows.proof)
+        self.terms.windows.cycle()
     }
 
     fn after_cycles(&self, count: u32) -> Timestamp {
@@ -56,6 +68,12 @@ impl<'a> Schedule<'a> {
         Window::lasting(self.after_cycles(cycle.0.saturating_sub(1)), self.terms.windows.query)
     }
 
+    /// When a watcher may post it: in the second half of that window.
+    pub fn watcher_query(&self, cycle: Cycle) -> Window {
+        let Window { start, end } = self.query(cycle);
+        Window { start: start.saturating_add(self.terms.windows.query / 2), end }
+    }
+
     /// When the server may post the root of `cycle`.
     pub fn proof(&self, cycle: Cycle) -> Window {
         Window::lasting(self.query(cycle).end, self.terms.windows.proof)
@@ -64,15 +82,17 @@ impl<'a> Schedule<'a> {
     /// The cycle that runs at `now`. After the last one, the quiet period counts as one more.
     pub fn cycle_at(&self, now: Timestamp) -> Cycle {
         let elapsed = now.saturating_sub(self.start).checked_div(self.cycle_len()).unwrap_or(0);
-        Cycle(u32::try_from(elapsed).unwrap_or(u32::MAX).min(self.terms.cycles).saturating_add(1))
+        Cycle(u32::try_from(elapsed).unwrap_or(u32::MAX).min(self.cycles).saturating_add(1))
     }
 
-    /// From acceptance until secrets may be shown.
+    /// When the last cycle ends.
+    pub fn end_of_cycles(&self) -> Timestamp {
+        self.after_cycles(self.cycles)
+    }
+
+    /// From the first cycle until secrets may be shown.
     pub fn bubble(&self) -> Window {
-        Window {
-            start: self.start,
-            end: self.after_cycles(self.terms.cycles).saturating_add(self.terms.windows.quiet),
-        }
+        Window { start: self.start, end: self.end_of_cycles().saturating_add(self.terms.windows.quiet) }
     }
 
     /// When complaints and demands may be made, and promises opened.
@@ -82,10 +102,15 @@ impl<'a> Schedule<'a> {
 
     /// When demands may be answered. Each demand adds time, so that many cannot swamp an honest server. The
     /// contract does not see an arbiter's demands, so there it allows for one in every cycle.
+    ///
+    /// Notice does not bring the deadline forward, or a client could make many deals end together.
     pub fn answer(&self, demands: u32) -> Window {
         let demands = if self.terms.judge == Judge::Contract { demands } else { self.terms.cycles };
-        let Window { start, end } = self.complaint();
-        Window { start, end: end.saturating_add(self.terms.windows.answer.saturating_mul(demands.into())) }
+        let added = self.terms.windows.answer.saturating_mul(demands.into());
+        Window {
+            start: self.complaint().start,
+            end: self.without_notice().complaint().end.saturating_add(added),
+        }
     }
 
     /// When the arbiter may report.

@@ -22,6 +22,8 @@ pub enum Purpose {
     Piece(Cycle, PieceIndex),
     /// The client's note to itself in the deal's record.
     Memo,
+    /// A cycle's query from its watcher, which the client's may follow.
+    WatcherQuery(Cycle),
 }
 
 impl Purpose {
@@ -30,6 +32,7 @@ impl Purpose {
             Purpose::Query(cycle) => (1, cycle.0, 0),
             Purpose::Piece(cycle, index) => (2, cycle.0, index.0),
             Purpose::Memo => (3, 0, 0),
+            Purpose::WatcherQuery(cycle) => (4, cycle.0, 0),
         };
         let mut nonce = [0; 12];
         for (word, value) in nonce.chunks_exact_mut(4).zip([kind, cycle, index]) {

@@ -111,6 +111,13 @@ wire! {
     }
 }
 
+impl Windows {
+    /// The length of a billing cycle.
+    pub fn cycle(&self) -> Millis {
+        self.query.saturating_add(self.proof)
+    }
+}
+
 impl Rates {
     /// These rates as the contract counts them: none above its public maximum.
     pub fn capped_at(self, maxima: Rates) -> Rates {
@@ -173,13 +180,18 @@ impl Terms {
 
     /// What `party` locks: the most that it could owe at the public maxima.
     pub fn deposit(&self, party: Party) -> Result<Balance, Refusal> {
+        self.deposit_for(party, self.cycles)
+    }
+
+    /// The part of that deposit which is for this many cycles.
+    pub(crate) fn deposit_for(&self, party: Party, cycles: u32) -> Result<Balance, Refusal> {
         let max = &self.maxima;
         let beside_penalty = match party {
             Party::Client => max.price.checked_add(max.server_refund),
             Party::Server => Some(max.client_refund),
         };
         beside_penalty
-            .and_then(|amount| amount.checked_add(max.penalty)?.checked_mul(self.cycles.into()))
+            .and_then(|amount| amount.checked_add(max.penalty)?.checked_mul(cycles.into()))
             .ok_or(Refusal::Overflow)
     }
 
@@ -201,7 +213,7 @@ impl Terms {
         Party::BOTH.into_iter().find(|&party| self.account(party) == account)
     }
 
-    /// Every cycle, in order.
+    /// Every cycle that was agreed on, in order. After notice, [fewer run](crate::Course::all_cycles).
     pub fn all_cycles(&self) -> impl DoubleEndedIterator<Item = Cycle> {
         (1..=self.cycles).map(Cycle)
     }

@@ -1,6 +1,6 @@
 //! The table of disputes, for the contract and for an arbiter alike.
 
-use crate::{Digest, Faults, Party, PerParty, Refusal};
+use crate::{board::Asker, Digest, Faults, Party, PerParty, Refusal};
 
 /// What the chain shows of a cycle, once its query is unsealed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,14 @@ impl<Query> Standing<Query> {
             (Some(None), _) => Standing::BadQuery,
             (Some(Some(_)), None) => Standing::NoRoot,
             (Some(Some(query)), Some(root)) => Standing::Responded(query, root),
+        }
+    }
+
+    /// The same, given who posted the query. A watcher's invalid query is a waiver, never the client's fault.
+    pub fn asked_by(self, asker: Asker) -> Self {
+        match (self, asker) {
+            (Standing::BadQuery, Asker::Watcher(_)) => Standing::NoQuery,
+            (standing, _) => standing,
         }
     }
 

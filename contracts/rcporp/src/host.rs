@@ -1,13 +1,12 @@
 //! The contract's dealings with the chain: the caller, the clock, money, events and the SAP contract.
 
-use crate::events::{Credited, Ended};
+use crate::events::Credited;
 use ink::env::{
     call::{build_call, ExecutionInput, Selector},
     DefaultEnvironment as Env,
 };
 use rcsp_protocol::{
-    AccountId, Agreement, AgreementId, Balance, Credit, Deal, DealId, Opening, Party, Refusal, Status,
-    Timestamp,
+    AccountId, Agreement, AgreementId, Balance, Credit, Deal, DealId, Opening, Party, Refusal, Timestamp,
 };
 
 pub fn caller() -> AccountId {
@@ -54,20 +53,14 @@ pub fn pay(id: DealId, deal: &mut Deal, account: AccountId, amount: Balance) {
     }
 }
 
-/// Marks the deal as paid out.
-pub fn end(id: DealId, deal: &mut Deal, status: Status) {
-    deal.status = status;
-    emit(Ended { id, status, faults: deal.faults, payouts: deal.payouts });
-}
-
-/// The SAP contract.
+/// The SAP contract. It is called by `call_v1`, as older pallets refuse code that imports the newer function.
 pub struct Sap(pub ink::primitives::AccountId);
 
 impl Sap {
     /// The agreement `id`, which `proposer` must have proposed.
     pub fn proposed_by(&self, id: AgreementId, proposer: AccountId) -> Result<Agreement, Refusal> {
         build_call::<Env>()
-            .call(self.0)
+            .call_v1(self.0)
             .exec_input(ExecutionInput::new(Selector::new(ink::selector_bytes!("agreement"))).push_arg(id))
             .returns::<Option<Agreement>>()
             .invoke()
@@ -90,6 +83,6 @@ impl Sap {
         let input =
             ExecutionInput::new(Selector::new(ink::selector_bytes!("verify"))).push_arg(id).push_arg(opening);
         Refusal::WrongOpening
-            .unless(build_call::<Env>().call(self.0).exec_input(input).returns::<bool>().invoke())
+            .unless(build_call::<Env>().call_v1(self.0).exec_input(input).returns::<bool>().invoke())
     }
 }

@@ -1,4 +1,4 @@
-//! What both contracts need to use the protocol crate, which knows nothing of ink!.
+//! What the contracts need to use the protocol crate, which knows nothing of ink!.
 #![cfg_attr(not(feature = "std"), no_std)]
 #![warn(clippy::arithmetic_side_effects, clippy::cast_possible_truncation)]
 #![warn(clippy::cast_possible_wrap, clippy::cast_sign_loss)]
@@ -34,6 +34,7 @@ pub fn account(account: ink::primitives::AccountId) -> AccountId {
 
 /// Lets a protocol type be a stored value. It encodes as the value itself.
 #[ink::scale_derive(Encode, Decode, TypeInfo)]
+#[derive(Debug)]
 pub struct Stored<T>(pub T);
 
 #[cfg(feature = "std")]

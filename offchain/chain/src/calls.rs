@@ -1,9 +1,9 @@
-//! Every message of the two contracts, as a [`Call`]. The contracts' own documentation gives the rules.
+//! Every message of the SAP contract and the escrow, as a [`Call`]. The contracts' own documentation gives the rules.
 
 use crate::{Call, Contracts};
 use rcsp_protocol::{
     piece::PieceProof, AccountId, AgreementId, Balance, Cycle, DealId, Digest, Faults, GoAhead, Memo,
-    Opening, Party, Terms,
+    Opening, Party, Provisions, Terms,
 };
 
 macro_rules! messages {
@@ -60,5 +60,33 @@ impl Contracts {
         withdraw(id: DealId, account: AccountId);
         /// Clears the caller's storage.
         clear(id: DealId);
+    }
+
+    messages! { address:
+        /// Opens a deal with an annex. It must pay the client's deposit. Version 2 has it, like those that follow.
+        open_annexed(
+            id: DealId,
+            price_agreement: AgreementId,
+            terms: &Terms,
+            go_ahead_hash: Digest,
+            memo: &Memo,
+            provisions: Provisions
+        );
+        /// Accepts a deal with an annex. It must pay the server's deposit.
+        accept_annexed(id: DealId, go_ahead: &GoAhead, provisions: Provisions);
+        /// Gives up a demanded cycle.
+        concede(id: DealId, cycle: Cycle);
+        /// Ends a deal after its notice period, or calls off a renewal that has not begun.
+        give_notice(id: DealId);
+        /// Returns the deposits for the cycles that notice took away, ahead of the settlement.
+        return_unused(id: DealId);
+        /// Appoints a watcher. It must pay the appointment's deposit.
+        appoint(id: DealId, watcher: AccountId, first_cycle: Cycle, fee: Balance, allowance: Balance);
+        /// Dismisses the watcher.
+        dismiss(id: DealId);
+        /// Pays the watchers ahead of the settlement.
+        pay_watchers(id: DealId);
+        /// Clears the caller's pages as a watcher.
+        clear_watcher_pages(id: DealId, numbers: &[u32]);
     }
 }

@@ -1,10 +1,6 @@
 //! One deployment on one chain.
 
-use crate::{
-    brake::Brake,
-    deployment::{RCPORP_WASM, SAP_WASM},
-    Call, Chain, Deployment, Error, Fees, Outcome, Result, Signer,
-};
+use crate::{brake::Brake, Call, Chain, Deployment, Error, Fees, Outcome, Result, Signer, Version};
 use rcsp_protocol::AccountId;
 use std::sync::Arc;
 
@@ -40,25 +36,43 @@ impl Contracts {
         }
     }
 
+    /// The contracts of another deployment on the same chain.
+    pub fn beside(&self, deployment: &Deployment) -> Contracts {
+        if *deployment == self.deployment {
+            return self.clone();
+        }
+        let other = Contracts::at(self.chain.clone(), deployment.clone());
+        Contracts { observer: self.observer.clone(), brake: self.brake.clone(), ..other }
+    }
+
     /// The contracts of `deployment`, which must be there.
     pub async fn connect(chain: Arc<dyn Chain>, deployment: Deployment) -> Result<Contracts> {
         let contracts = Contracts::at(chain, deployment);
-        contracts.ensure_deployed(contracts.sap).await?;
-        contracts.ensure_deployed(contracts.rcporp).await?;
+        for blueprint in contracts.deployment.blueprints() {
+            contracts.ensure_deployed(blueprint.address).await?;
+        }
         Ok(contracts)
     }
 
-    /// Deploys whichever of the two contracts is not yet there under this salt.
+    /// Like [`deploy_version`](Self::deploy_version), for version 1: the one that [`Deployment::new`] names.
     pub async fn deploy(chain: Arc<dyn Chain>, signer: &Signer, salt: Vec<u8>) -> Result<Contracts> {
-        let contracts = Contracts::at(chain, Deployment::new(signer.account(), salt));
-        for (address, code, constructor) in [
-            (contracts.sap, SAP_WASM, Deployment::sap_constructor()),
-            (contracts.rcporp, RCPORP_WASM, contracts.deployment.rcporp_constructor()),
-        ] {
-            if let Err(Error::NoContract(_)) = contracts.ensure_deployed(address).await {
-                contracts.chain.instantiate(signer, code, &constructor, contracts.deployment.salt()).await?;
+        Contracts::deploy_version(chain, signer, salt, Version::V1).await
+    }
+
+    /// Deploys whichever of the contracts of `version` are not yet there under this salt.
+    pub async fn deploy_version(
+        chain: Arc<dyn Chain>,
+        signer: &Signer,
+        salt: Vec<u8>,
+        version: Version,
+    ) -> Result<Contracts> {
+        let contracts = Contracts::at(chain, Deployment::new(signer.account(), salt).of_version(version));
+        let salt = contracts.deployment.salt();
+        for blueprint in contracts.deployment.blueprints() {
+            if let Err(Error::NoContract(_)) = contracts.ensure_deployed(blueprint.address).await {
+                contracts.chain.instantiate(signer, blueprint.code, &blueprint.constructor, salt).await?;
             }
-            contracts.ensure_deployed(address).await?;
+            contracts.ensure_deployed(blueprint.address).await?;
         }
         Ok(contracts)
     }
@@ -86,6 +100,14 @@ impl Contracts {
     /// The deployment.
     pub fn deployment(&self) -> &Deployment {
         &self.deployment
+    }
+
+    /// Fails unless the deployment is of version 2 or later. `what` names the thing that needs that.
+    pub fn ensure_version_2(&self, what: &'static str) -> Result<()> {
+        match self.deployment.version() {
+            Version::V1 => Err(Error::NeedsVersion2(what)),
+            _ => Ok(()),
+        }
     }
 
     /// The address of the escrow contract.

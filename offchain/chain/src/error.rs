@@ -1,6 +1,6 @@
 //! What can go wrong between an agent and a chain.
 
-use rcsp_protocol::{AccountId, Digest, Refusal, SapError, Timestamp};
+use rcsp_protocol::{registry::RegistryError, AccountId, Digest, Refusal, SapError, Timestamp};
 
 /// The result of a chain operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -82,6 +82,18 @@ pub enum Error {
         /// The chain's time from which it may be sent again.
         until: Timestamp,
     },
+    /// The registry refused a dry run. Nothing was sent.
+    #[error("the registry refused `{call}` with {reason}")]
+    #[non_exhaustive]
+    RegistryRefused {
+        /// The message's name.
+        call: &'static str,
+        /// The contract's reason.
+        reason: RegistryError,
+    },
+    /// The deployment is of version 1, which lacks what this names.
+    #[error("{0} needs version 2 of the contracts, and this deployment is of version 1")]
+    NeedsVersion2(&'static str),
 }
 
 impl Error {

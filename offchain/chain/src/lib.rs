@@ -8,11 +8,12 @@
 //! # #[cfg(feature = "embedded")]
 //! # #[tokio::main]
 //! # async fn main() -> rcsp_chain::Result<()> {
-//! use rcsp_chain::{Contracts, Embedded, Signer};
+//! use rcsp_chain::{Contracts, Embedded, Signer, Version};
 //! use std::sync::Arc;
 //!
 //! let (alice, bob) = (Signer::from_uri("//Alice")?, Signer::from_uri("//Bob")?);
-//! let contracts = Contracts::deploy(Arc::new(Embedded::new()), &alice, b"salt".to_vec()).await?;
+//! let chain = Arc::new(Embedded::new());
+//! let contracts = Contracts::deploy_version(chain, &alice, b"salt".to_vec(), Version::V2).await?;
 //! contracts.send(&alice, &[contracts.propose(bob.account(), [7; 32])], None).await?;
 //! # Ok(())
 //! # }
@@ -36,9 +37,11 @@ mod fees;
 mod message;
 mod node;
 mod outcome;
+mod registry;
 mod sending;
 mod signer;
 mod token;
+mod version;
 mod view;
 mod wall_clock;
 
@@ -46,9 +49,6 @@ pub use backend::{Chain, Finality, Head, Properties};
 pub use connect::connect;
 pub use contracts::Contracts;
 pub use deployment::Deployment;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub use deployment::{RCPORP_WASM, SAP_WASM};
 pub use devnet::Devnet;
 #[cfg(feature = "embedded")]
 pub use devnet::DevnetHost;
@@ -62,6 +62,8 @@ pub use fees::Fees;
 pub use message::Call;
 pub use node::Node;
 pub use outcome::{Costs, Outcome};
+pub use registry::Registry;
 pub use signer::{verify_signature, Signature, Signer};
 pub use token::Token;
+pub use version::Version;
 pub use view::DealView;

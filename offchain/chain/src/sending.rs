@@ -75,7 +75,7 @@ impl Contracts {
     async fn submit(&self, calls: &[Call], order: &mut Order<'_>) -> Result<()> {
         let Some(first) = calls.first() else { return Ok(()) };
         let submitted = self.chain().submit_booking(order.signer, calls, order.deadline, order.late.clone());
-        let outcomes = submitted.await.map_err(|error| self.name_refusal(first, error))?;
+        let outcomes = submitted.await.map_err(|error| Self::name_refusal(first, error))?;
         (order.paid)(outcomes.iter().map(Costs::of).fold(Costs::default(), Costs::plus));
         self.review(order.signer.account(), calls, &outcomes)
     }
@@ -102,15 +102,21 @@ impl Contracts {
         verdict
     }
 
-    fn name_refusal(&self, call: &Call, error: Error) -> Error {
+    fn name_refusal(call: &Call, error: Error) -> Error {
         // ink! wraps a message's `Err(reason)` in its own `Ok`.
         const OK_OF_ERR: [u8; 2] = [0, 1];
         let Error::Reverted(output) = &error else { return error };
         let Some(mut reason) = output.strip_prefix(&OK_OF_ERR) else { return error };
-        let named = if call.contract == self.sap_address() {
-            DecodeAll::decode_all(&mut reason).map(|reason| Error::SapRefused { call: call.name, reason })
-        } else {
-            DecodeAll::decode_all(&mut reason).map(|reason| Error::Refused { call: call.name, reason })
+        // By name, as the call may be to another deployment than this one.
+        let call = call.name;
+        let named = match call {
+            "propose" | "agree" => {
+                DecodeAll::decode_all(&mut reason).map(|reason| Error::SapRefused { call, reason })
+            }
+            "announce" | "retire" | "write_map" => {
+                DecodeAll::decode_all(&mut reason).map(|reason| Error::RegistryRefused { call, reason })
+            }
+            _ => DecodeAll::decode_all(&mut reason).map(|reason| Error::Refused { call, reason }),
         };
         named.unwrap_or(error)
     }

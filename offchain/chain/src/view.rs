@@ -1,10 +1,14 @@
 //! Reading the contracts. It goes to their storage, whose layout the code hash fixes: a fraction of a dry run's cost.
 
-use crate::{Contracts, Error, Head, Result};
+use crate::{Contracts, Error, Head, Result, Version};
 use futures::{stream, StreamExt, TryStreamExt};
 use rcsp_protocol::{
-    board::{Page, Place, QuerySlot, RootSlot, AGREEMENTS_KEY, DEALS_KEY, PAGES_KEY, PROMISES_KEY},
-    AccountId, Agreement, AgreementId, Cycle, Deal, DealId, Party, Promise,
+    board::{
+        Asker, Page, Place, QuerySlot, RootSlot, AGREEMENTS_KEY, ANNEXES_KEY, DEALS_KEY, PAGES_KEY,
+        PROMISES_KEY, WATCHER_PAGES_KEY,
+    },
+    AccountId, Agreement, AgreementId, Annex, Course, Cycle, Deal, DealId, Party, Phase, Promise, Schedule,
+    Timestamp,
 };
 use scale::{Decode, DecodeAll, Encode};
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,30 +22,107 @@ pub struct DealView {
     pub id: DealId,
     /// The block.
     pub head: Head,
-    /// The record.
+    /// The record. Notice moves its windows, so take those from the [`course`](Self::course).
     pub deal: Deal,
-    pages: BTreeMap<(Party, u32), Page>,
+    /// What version 2 keeps beside the record, if the deal was opened with that.
+    pub annex: Option<Annex>,
+    contracts: Contracts,
+    pages: BTreeMap<PageName, Page>,
+}
+
+/// A page's author and number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum PageName {
+    OfParty(Party, u32),
+    OfWatcher(AccountId, u32),
+}
+
+impl PageName {
+    fn key(self, id: DealId) -> Vec<u8> {
+        match self {
+            PageName::OfParty(party, number) => (PAGES_KEY, id, party, number).encode(),
+            PageName::OfWatcher(account, number) => (WATCHER_PAGES_KEY, id, account, number).encode(),
+        }
+    }
 }
 
 impl DealView {
-    fn slot<Slot: Decode>(&self, party: Party, cycle: Cycle) -> Option<Slot> {
-        let place = Place::of(&self.deal.terms.shape, party, cycle);
-        self.pages.get(&(party, place.page))?.get(place)
+    /// The contracts of the deal's own deployment.
+    pub fn contracts(&self) -> &Contracts {
+        &self.contracts
     }
 
-    /// What the client posted in `cycle`, if that cycle was [loaded](Contracts::load_cycles).
+    /// How the deal runs, by its record and its annex.
+    pub fn course(&self) -> Course<'_> {
+        Course::new(&self.deal, self.annex.as_ref())
+    }
+
+    /// Its windows.
+    pub fn schedule(&self) -> Schedule<'_> {
+        self.course().schedule()
+    }
+
+    /// Its phase in this block.
+    pub fn phase(&self) -> Phase {
+        self.course().phase(self.head.time)
+    }
+
+    /// When time alone ends that phase.
+    pub fn phase_end(&self) -> Option<Timestamp> {
+        self.course().phase_end(self.head.time)
+    }
+
+    fn place(&self, party: Party, cycle: Cycle) -> Place {
+        Place::of(&self.deal.terms.shape, party, cycle)
+    }
+
+    /// The query that counts in `cycle`, if that cycle was [loaded](Contracts::load_cycles): the client's, or else its
+    /// watcher's. [`asked`](Self::asked) says which, and so how it is sealed.
     pub fn query(&self, cycle: Cycle) -> Option<QuerySlot> {
-        self.slot(Party::Client, cycle)
+        self.asked(cycle).map(|(_, slot)| slot)
+    }
+
+    /// The same, with who posted it.
+    pub fn asked(&self, cycle: Cycle) -> Option<(Asker, QuerySlot)> {
+        Asker::whose_query_counts(self.course().watcher_of(cycle), |asker| self.query_of(asker, cycle))
+    }
+
+    /// What `asker` posted in `cycle`, whether that counts or not.
+    pub fn query_of(&self, asker: Asker, cycle: Cycle) -> Option<QuerySlot> {
+        let place = self.place(Party::Client, cycle);
+        let name = match asker {
+            Asker::Client => PageName::OfParty(Party::Client, place.page),
+            Asker::Watcher(account) => PageName::OfWatcher(account, place.page),
+        };
+        self.pages.get(&name)?.get(place)
     }
 
     /// What the server posted in `cycle`, if that cycle was [loaded](Contracts::load_cycles).
     pub fn response(&self, cycle: Cycle) -> Option<RootSlot> {
-        self.slot(Party::Server, cycle)
+        let place = self.place(Party::Server, cycle);
+        self.pages.get(&PageName::OfParty(Party::Server, place.page))?.get(place)
+    }
+
+    /// The pages that may hold something about `cycle`.
+    fn pages_of(&self, cycle: Cycle) -> impl Iterator<Item = PageName> + '_ {
+        let of_parties = Party::BOTH.into_iter().filter_map(move |party| {
+            let number = self.place(party, cycle).page;
+            (number <= self.deal.last_page[party]).then_some(PageName::OfParty(party, number))
+        });
+        let has_begun = self.schedule().query(cycle).start <= self.head.time;
+        let watcher = self.course().watcher_of(cycle).filter(|_| has_begun);
+        of_parties
+            .chain(watcher.map(|account| PageName::OfWatcher(account, self.place(Party::Client, cycle).page)))
     }
 }
 
 impl Contracts {
-    async fn read<T: Decode>(&self, at: &Head, contract: AccountId, key: Vec<u8>) -> Result<Option<T>> {
+    pub(crate) async fn read<T: Decode>(
+        &self,
+        at: &Head,
+        contract: AccountId,
+        key: Vec<u8>,
+    ) -> Result<Option<T>> {
         let bytes = self.chain().storage(at, contract, &key).await?;
         bytes
             .map(|bytes| T::decode_all(&mut &bytes[..]).map_err(|_| Error::Undecodable("a stored value")))
@@ -53,35 +134,53 @@ impl Contracts {
         self.read(at, self.sap_address(), (AGREEMENTS_KEY, id).encode()).await
     }
 
-    /// A deal's record, with no cycle loaded. `None` before it is opened and after it is cleared.
+    /// A deal's record and annex, with no cycle loaded. `None` before it is opened and after it is cleared.
     pub async fn view(&self, at: &Head, id: DealId) -> Result<Option<DealView>> {
-        let deal = self.read(at, self.address(), (DEALS_KEY, id).encode()).await?;
-        Ok(deal.map(|deal| DealView { id, head: *at, deal, pages: BTreeMap::new() }))
+        let Some(deal) = self.read(at, self.address(), (DEALS_KEY, id).encode()).await? else {
+            return Ok(None);
+        };
+        let annex = match self.deployment().version() {
+            Version::V1 => None,
+            _ => self.read(at, self.address(), (ANNEXES_KEY, id).encode()).await?,
+        };
+        Ok(Some(DealView { id, head: *at, deal, annex, contracts: self.clone(), pages: BTreeMap::new() }))
     }
 
-    /// Adds to `view` what both parties posted in these cycles.
-    pub async fn load_cycles(&self, view: &mut DealView, cycles: Vec<Cycle>) -> Result<()> {
-        let (id, head, deal) = (view.id, view.head, &view.deal);
-        let wanted: BTreeSet<(Party, u32)> = cycles
-            .into_iter()
-            .flat_map(|cycle| {
-                Party::BOTH.map(|party| (party, Place::of(&deal.terms.shape, party, cycle).page))
-            })
-            .filter(|key @ &(party, page)| page <= deal.last_page[party] && !view.pages.contains_key(key))
-            .collect();
-        let reads = stream::iter(wanted).map(|key| async move {
-            let page: Option<Page> = self.read(&head, self.address(), (PAGES_KEY, id, key).encode()).await?;
-            Ok::<_, Error>(page.map(|page| (key, page)))
+    async fn pages(&self, at: &Head, id: DealId, names: BTreeSet<PageName>) -> Result<Vec<(PageName, Page)>> {
+        let reads = stream::iter(names).map(|name| async move {
+            let page: Option<Page> = self.read(at, self.address(), name.key(id)).await?;
+            Ok::<_, Error>(page.map(|page| (name, page)))
         });
         let pages: Vec<_> = reads.buffered(PAGES_READ_AT_ONCE).try_collect().await?;
-        view.pages.extend(pages.into_iter().flatten());
+        Ok(pages.into_iter().flatten().collect())
+    }
+
+    /// Adds to `view` what was posted in these cycles. It reads the view's own deployment.
+    pub async fn load_cycles(&self, view: &mut DealView, cycles: Vec<Cycle>) -> Result<()> {
+        let names = cycles.into_iter().flat_map(|cycle| view.pages_of(cycle));
+        let wanted = names.filter(|name| !view.pages.contains_key(name)).collect();
+        let pages = view.contracts.pages(&view.head, view.id, wanted).await?;
+        view.pages.extend(pages);
         Ok(())
     }
 
     /// Adds every cycle to `view`.
     pub async fn load_all_cycles(&self, view: &mut DealView) -> Result<()> {
-        let cycles = view.deal.terms.all_cycles().collect();
+        let cycles = view.course().all_cycles().collect();
         self.load_cycles(view, cycles).await
+    }
+
+    /// Those of these page `numbers` that `watcher` has in storage. They can outlast the deal's record.
+    pub async fn watcher_pages(
+        &self,
+        at: &Head,
+        id: DealId,
+        watcher: AccountId,
+        numbers: std::ops::RangeInclusive<u32>,
+    ) -> Result<Vec<u32>> {
+        let names = numbers.map(|number| PageName::OfWatcher(watcher, number)).collect();
+        let number = |(PageName::OfParty(_, number) | PageName::OfWatcher(_, number), _)| number;
+        Ok(self.pages(at, id, names).await?.into_iter().map(number).collect())
     }
 
     /// The promises of `party`, in the order in which they are paid.
@@ -90,7 +189,7 @@ impl Contracts {
             return Ok(Vec::new());
         }
         Ok(self
-            .read(&view.head, self.address(), (PROMISES_KEY, view.id, party).encode())
+            .read(&view.head, view.contracts.address(), (PROMISES_KEY, view.id, party).encode())
             .await?
             .unwrap_or_default())
     }
@@ -101,7 +200,8 @@ impl Contracts {
         else {
             return Ok(None);
         };
-        let events = self.chain().events(self.address(), slot.first_block..=slot.last_block).await?;
+        let events =
+            self.chain().events(view.contracts.address(), slot.first_block..=slot.last_block).await?;
         let batches =
             events.iter().filter_map(|data| <(DealId, Cycle, u32, Vec<u8>)>::decode_all(&mut &data[..]).ok());
         Ok(Some(

@@ -22,6 +22,9 @@ fn target(figure: &Figure) -> Target {
         "judge" => Target::RatioAtMost(6.0),
         "demo" => Target::AtMost(10_000.0),
         "weight_query" | "weight_respond" => Target::AtMost(1.5),
+        "weight_query_watched" | "weight_watcher_query_watched" | "weight_respond_watched" => {
+            Target::AtMost(1.5)
+        }
         "weight_complain" => Target::AtMost(4.0),
         "deposit_a_cycle" => Target::AtMost(0.01),
         "prove_growth" => Target::RatioAtMost(1.5),

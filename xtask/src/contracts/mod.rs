@@ -9,14 +9,15 @@ use anyhow::{ensure, Context, Result};
 use serde_json::{json, Value};
 use std::path::{Path, PathBuf};
 
-const NAMES: [&str; 2] = ["sap", "rcporp"];
+const NAMES: [&str; 3] = ["sap", "rcporp", "registry"];
 const RECORD: &str = "sources.json";
 const MAX_CODE_BYTES: usize = 100 << 10;
 /// Parts of the paths that a compiler leaves in its output, on any machine.
 const MACHINE_PATHS: [&str; 6] = ["/home/", "/Users/", "/root/", "\\Users\\", "/.cargo/", "/.rustup/"];
 
+/// The sources are those of this version. Version 1 is in the folder above, and is never built again.
 fn folder() -> PathBuf {
-    shell::workspace().join("offchain/chain/contracts")
+    shell::workspace().join("offchain/chain/contracts/v2")
 }
 
 /// Builds the contracts, and replaces the committed ones.

@@ -9,9 +9,10 @@ use anyhow::Result;
 use sha2::{Digest, Sha256};
 use std::{collections::BTreeSet, path::Path};
 
-const CRATES: [&str; 4] = ["contracts/rcporp", "contracts/sap", "contracts/support", "protocol"];
+const CRATES: [&str; 5] =
+    ["contracts/rcporp", "contracts/registry", "contracts/sap", "contracts/support", "protocol"];
 
-/// The hash of the sources, the locked versions of their dependencies, and the build flags.
+/// The hash of the sources, the locked versions of their dependencies, the build flags and the optimiser's settings.
 pub fn hash() -> Result<String> {
     hash_of(shell::workspace(), &locked_versions()?)
 }
@@ -21,6 +22,7 @@ fn hash_of(workspace: &Path, versions: &BTreeSet<String>) -> Result<String> {
     for word in [VERSION].into_iter().chain(wasm::RUSTC_FLAGS).chain(wasm::CARGO_FLAGS) {
         add(&mut hasher, word.as_bytes());
     }
+    add(&mut hasher, wasm::OPTIMISER_SOURCE.replace("\r\n", "\n").as_bytes());
     versions.iter().for_each(|version| add(&mut hasher, version.as_bytes()));
     for folder in CRATES {
         add_path(&mut hasher, workspace, &format!("{folder}/Cargo.toml"))?;

@@ -5,6 +5,7 @@ use crate::{
     toolchain::{Toolchain, WASM},
 };
 use anyhow::{ensure, Result};
+use std::process::Command;
 use wasm_encoder::{DataSection, ExportKind, ExportSection, Module, RawSection};
 use wasmparser::{ExternalKind, Parser, Payload};
 
@@ -36,6 +37,8 @@ pub const CARGO_FLAGS: [&str; 11] = [
     "--config=profile.contract.strip=true",
 ];
 
+pub const OPTIMISER_SOURCE: &str = include_str!("../../examples/optimise.rs");
+
 /// Builds the contract `name` from the locked versions.
 pub fn build(toolchain: &Toolchain, name: &str) -> Result<Vec<u8>> {
     let target = shell::cache()?.join("contracts-target");
@@ -57,7 +60,19 @@ pub fn build(toolchain: &Toolchain, name: &str) -> Result<Vec<u8>> {
         .arg(&target)
         .current_dir(shell::workspace())
         .run()?;
-    trim(&shell::read(&target.join(WASM).join(format!("contract/{name}.wasm")))?)
+    let trimmed = trim(&shell::read(&target.join(WASM).join(format!("contract/{name}.wasm")))?)?;
+    trim(&optimise(&trimmed)?)
+}
+
+/// Runs `examples/optimise.rs`. It is an example so that no other task waits for Binaryen's C++ to compile, and it is
+/// built with the whole workspace so that it shares that work with the contracts' tests.
+fn optimise(wasm: &[u8]) -> Result<Vec<u8>> {
+    shell::cargo().args(["build", "--locked", "--release", "--workspace", "--example", "optimise"]).run()?;
+    let scratch = tempfile::tempdir()?;
+    let [input, output] = ["in.wasm", "out.wasm"].map(|name| scratch.path().join(name));
+    shell::write(&input, wasm)?;
+    Command::new(shell::target_folder()?.join("release/examples/optimise")).args([&input, &output]).run()?;
+    shell::read(&output)
 }
 
 /// Drops the custom sections, every export but the entry points, and the data segments that are all zeros: the

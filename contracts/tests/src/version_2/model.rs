@@ -247,6 +247,7 @@ impl Model {
     fn demand(&mut self, by: AccountId, cycle: u32, now: u64, books: &mut Books) -> Option<()> {
         let mut standing = self.standing;
         if by != CLIENT {
+            ensure(self.watcher_of(cycle) == Some(by))?;
             let (_, allowance) = standing.as_mut().filter(|(watcher, _)| *watcher == by)?;
             *allowance = allowance.checked_sub(DEMAND_FEE)?;
         }

@@ -104,12 +104,14 @@ fn a_watcher_and_the_server_together_cannot_take_a_conviction_from_the_client() 
 }
 
 #[test]
-fn the_watcher_that_stands_may_dispute_any_cycle_out_of_its_own_allowance() {
+fn the_watcher_that_stands_may_complain_about_any_cycle_and_demand_only_its_own_out_of_its_own_allowance() {
     let deal = Offer::annexed();
     let mut world = World::watched(&deal);
     world.watch(&deal, WATCHER, 1, Damaged).watch(&deal, WATCHER, 2, Honest);
-    world.at(CYCLES_END).send(CLIENT, &deal.appoint(SUCCESSOR, 5, UNIT, UNIT));
-    assert_eq!(world.at(COMPLAINTS).refusal(SUCCESSOR, &deal.watchers_demand(2)), AllowanceSpent);
+    world.send(CLIENT, &deal.appoint(SUCCESSOR, 3, UNIT, UNIT));
+    world.watch(&deal, SUCCESSOR, 3, Honest);
+    assert_eq!(world.at(COMPLAINTS).refusal(SUCCESSOR, &deal.watchers_demand(2)), WrongCaller);
+    assert_eq!(world.refusal(SUCCESSOR, &deal.watchers_demand(3)), AllowanceSpent);
     world.send(SUCCESSOR, &deal.convict(1));
 }
 

@@ -19,8 +19,8 @@ fn nobody_pays_into_anothers_item_and_each_gets_back_what_it_paid() {
     for (time, caller, call) in [
         (1900, CLIENT, deal.notice()),
         (COMPLAINTS, SUCCESSOR, deal.convict(1)),
-        (COMPLAINTS, SUCCESSOR, deal.watchers_demand(2)),
-        (COMPLAINTS, CLIENT, deal.demand(3)),
+        (COMPLAINTS, SUCCESSOR, deal.watchers_demand(3)),
+        (COMPLAINTS, CLIENT, deal.demand(2)),
         (COMPLAINTS, SERVER, deal.call("concede", 2u32)),
         (COMPLAINTS, SERVER, deal.answer(3, 0..6)),
         (COMPLAINTS, SERVER, deal.answer(3, 6..10)),
