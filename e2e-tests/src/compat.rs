@@ -1,6 +1,7 @@
 //! The last release beside this one. `cargo xtask compat` runs these.
 
 use crate::rig::*;
+use rcsp_chain::Version;
 use serde_json::json;
 
 const CYCLE: u64 = 24;
@@ -39,6 +40,22 @@ fn trade(shop: &Shop, client: &User) {
 
 pub fn an_old_client_deals_with_a_new_server(net: &Testnet) {
     trade(&shop(net, Release::Present), &user(net, Release::Last));
+}
+
+/// The server's database is the old one's, which names no deployment. Its settings name only the new.
+pub fn an_old_client_is_served_by_a_server_that_has_moved_on(net: &Testnet) {
+    let second = net.deploy_beside(Version::V2);
+    let (mut shop, client) = (shop(net, Release::Last), user(net, Release::Last));
+    let _daemon = client.start("client run");
+    let deal = client.store(&shop, "file", 3 << 20, "--cycles 3 --receipt receipt.json");
+    shop.daemon.wait_for("root of cycle 1", 1);
+    shop.user.release = Release::Present;
+    shop.move_to(&second);
+    shop.daemon.wait_for("root of cycle 2", 1);
+    assert_gets_its_file(&client, "copy");
+    let status = client.finished("client", &deal);
+    assert_eq!(results(&status), ["passed"; 3]);
+    assert_settled(&status, 3, 0);
 }
 
 pub fn a_new_client_deals_with_an_old_server(net: &Testnet) {

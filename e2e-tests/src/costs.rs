@@ -1,8 +1,10 @@
 //! What the calls weigh and cost on the node, as lines for `cargo xtask bench`.
 
 use crate::rig::*;
-use rcsp_chain::{Call, Costs, Signer};
-use rcsp_protocol::{Cycle, Delivery, GoAhead, Judge, Memo, Opening, Rates, Sha2, Shape, Terms, Windows};
+use rcsp_chain::{Call, Costs, DealView, Signer};
+use rcsp_protocol::{
+    Cycle, Delivery, GoAhead, Judge, Memo, Opening, Provisions, Rates, Sha2, Shape, Terms, Windows,
+};
 use scale::{Compact, Decode, Encode};
 use serde_json::{json, Value};
 
@@ -56,6 +58,12 @@ pub fn weigh_the_calls(net: &Testnet) {
             [heaviest - fixed, own_weight as f64].map(|weight| weight / PICOSECONDS_A_MILLISECOND);
         figure(&format!("weight_{call}"), value, "ms", "a call that does nothing", baseline);
     }
+    let weights = net.block_on(weights_in_a_watched_deal(net));
+    for (call, weight) in ["query", "watcher_query", "respond"].into_iter().zip(weights) {
+        let [value, baseline] = [weight, own_weight].map(|weight| weight as f64 / PICOSECONDS_A_MILLISECOND);
+        figure(&format!("weight_{call}_watched"), value, "ms", "a call that does nothing", baseline);
+    }
+
     let [first, second] = net.block_on(two_cycles(net));
     let pages = 365u128.div_ceil(CYCLES_A_PAGE) as i128;
     let a_year = pages * first.storage_deposit + (365 - pages) * second.storage_deposit;
@@ -71,12 +79,16 @@ pub fn weigh_the_calls(net: &Testnet) {
     );
 }
 
-/// What both parties pay in a cycle that starts their pages, and in one that adds to them.
-async fn two_cycles(net: &Testnet) -> [Costs; 2] {
-    let (contracts, [client, server]) =
-        (&net.contracts, ["//Dave", "//Bob"].map(|uri| Signer::from_uri(uri).unwrap()));
+fn signers() -> [Signer; 3] {
+    ["//Dave", "//Bob", "//Charlie"].map(|uri| Signer::from_uri(uri).unwrap())
+}
+
+/// A deal of a year that has just begun.
+async fn free_deal(net: &Testnet) -> DealView {
+    let (contracts, [client, server, _]) = (&net.contracts, signers());
+    let provisions = Provisions { notice: 2, follows: None };
     let windows =
-        Windows { accept: 60_000, query: 6000, proof: 6000, quiet: 0, complaint: 1, answer: 1, report: 0 };
+        Windows { accept: 60_000, query: 12_000, proof: 6000, quiet: 0, complaint: 1, answer: 1, report: 0 };
     let terms = Terms {
         client: client.account(),
         server: server.account(),
@@ -95,13 +107,41 @@ async fn two_cycles(net: &Testnet) -> [Costs; 2] {
         (openings.map(|opening| opening.commitment::<Sha2>()), audit.into(), GoAhead([0; 32]));
     for (signer, calls) in [
         (&client, vec![contracts.propose(terms.server, first), contracts.propose(terms.server, second)]),
-        (&client, vec![contracts.open(id, price, &terms, go_ahead.hash::<Sha2>(), &Memo([0; 80]))]),
+        (
+            &client,
+            vec![contracts.open_annexed(
+                id,
+                price,
+                &terms,
+                go_ahead.hash::<Sha2>(),
+                &Memo([0; 80]),
+                provisions,
+            )],
+        ),
         (&server, vec![contracts.agree(audit, first), contracts.agree(price, second)]),
-        (&server, vec![contracts.accept(id, &go_ahead)]),
+        (&server, vec![contracts.accept_annexed(id, &go_ahead, provisions)]),
     ] {
         contracts.send(signer, &calls, None).await.unwrap();
     }
-    let deal = contracts.view(&net.chain.head().await.unwrap(), id).await.unwrap().unwrap().deal;
+    contracts.view(&net.chain.head().await.unwrap(), id).await.unwrap().unwrap()
+}
+
+/// The client's query, the watcher's and the root, each in a cycle that starts its page, where it weighs most.
+async fn weights_in_a_watched_deal(net: &Testnet) -> [u64; 3] {
+    let (contracts, [client, server, watcher], deal) = (&net.contracts, signers(), free_deal(net).await);
+    let (id, cycle, schedule) = (deal.id, Cycle(2), deal.schedule());
+    contracts.send(&client, &[contracts.appoint(id, watcher.account(), cycle, 0, 0)], None).await.unwrap();
+    let query = contracts.query(id, cycle, &[0; 48]);
+    net.chain.wait_until(schedule.watcher_query(cycle).start).await;
+    let [of_client, of_watcher] = [&client, &watcher].map(|signer| dry_run(net, signer, &query));
+    net.chain.wait_until(schedule.proof(cycle).start).await;
+    [of_client, of_watcher, dry_run(net, &server, &contracts.respond(id, cycle, [0; 32]))]
+}
+
+/// What both parties pay in a cycle that starts their pages, and in one that adds to them.
+async fn two_cycles(net: &Testnet) -> [Costs; 2] {
+    let (contracts, [client, server, _], deal) = (&net.contracts, signers(), free_deal(net).await);
+    let id = deal.id;
     let mut costs = [Costs::default(); 2];
     for (cycle, costs) in [Cycle(1), Cycle(2)].into_iter().zip(&mut costs) {
         net.chain.wait_until(deal.schedule().query(cycle).start).await;

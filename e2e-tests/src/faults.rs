@@ -74,7 +74,7 @@ pub fn a_killed_upload_resumes_and_is_paid_once(net: &Testnet) {
 }
 
 pub fn the_node_is_restarted(_shared: &Testnet) {
-    let mut net = Testnet::start(Backend::Node);
+    let mut net = Testnet::start(Backend::Node, rcsp_chain::Version::NEWEST);
     // The unoptimised node takes most of a minute to start on a busy machine.
     let (shop, client) =
         (Shop::open_with(&net, User::new(&net), "--cycle 20s", &[("proof", "150s")]), User::new(&net));

@@ -4,6 +4,7 @@ macro_rules! named {
     ($($test:path,)*) => { &[$((concat!(module_path!(), "::", stringify!($test)), $test),)*] };
 }
 
+mod away;
 mod compat;
 mod costs;
 mod deals;
@@ -13,8 +14,10 @@ mod node;
 mod options;
 mod rig;
 mod trust;
+mod versions;
 
 use libtest_mimic::{Arguments, Trial};
+use rcsp_chain::Version;
 use rig::{Backend, Testnet};
 use std::{
     process::ExitCode,
@@ -32,6 +35,10 @@ const ON_ANY_CHAIN: &[Test] = named![
     faults::the_links_stall_drop_and_are_cut,
     faults::every_daemon_is_killed_in_every_phase,
     deals::ten_deals_from_three_clients_miss_no_window,
+    away::a_watcher_convicts_a_server_while_the_client_is_off,
+    away::an_early_renewal_leaves_no_gap_and_pays_no_cycle_twice,
+    away::notice_ends_a_deal_early,
+    versions::one_daemon_serves_both_versions_and_a_deal_moves_on,
     deals::an_honest_deal_restores_the_file_and_explains_every_unit,
     deals::damaged_blocks_are_convicted_with_no_human_step,
     deals::a_server_that_is_off_is_convicted,
@@ -66,6 +73,7 @@ const HEAVY_ON_THE_NODE: &[Test] = named![costs::weigh_the_calls,];
 const WITH_THE_LAST_RELEASE: &[Test] = named![
     compat::a_client_is_upgraded_in_the_middle_of_a_deal,
     compat::a_server_is_upgraded_in_the_middle_of_a_deal,
+    compat::an_old_client_is_served_by_a_server_that_has_moved_on,
     compat::an_old_client_deals_with_a_new_server,
     compat::a_new_client_deals_with_an_old_server,
     compat::each_client_accepts_the_others_default_price_list,
@@ -84,6 +92,14 @@ impl Suite {
         match self {
             Suite::Devnet => Backend::Devnet,
             Suite::Node | Suite::Compat => Backend::Node,
+        }
+    }
+
+    /// The last release knows only version 1 of the contracts.
+    fn version(self) -> Version {
+        match self {
+            Suite::Devnet | Suite::Node => Version::NEWEST,
+            Suite::Compat => Version::V1,
         }
     }
 
@@ -122,7 +138,7 @@ impl Suite {
             Trial::test(name, move || {
                 let _alone = name.starts_with("node::").then(|| TURNS.blocking_write());
                 let _together = _alone.is_none().then(|| TURNS.blocking_read());
-                test(testnet.get_or_init(|| Testnet::start(self.backend())));
+                test(testnet.get_or_init(|| Testnet::start(self.backend(), self.version())));
                 Ok(())
             })
         };

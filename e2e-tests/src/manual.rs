@@ -127,7 +127,7 @@ pub fn contracts_that_polkadot_js_deployed_are_accepted(net: &Testnet) {
     };
     npm(&["ci"]);
     // The example spends from //Alice, whose nonces it must not share with a demonstration.
-    let own = Testnet::start(Backend::Node);
+    let own = Testnet::start(Backend::Node, rcsp_chain::Version::NEWEST);
     let printed = npm(&["start", "--", &own.url()]);
     let user = User::new(&own).using(&own.url(), printed.lines().last().unwrap());
     user.write("statement", "accepted");

@@ -1,7 +1,7 @@
 //! Whom a client refuses, and whom a server does.
 
 use crate::rig::*;
-use rcsp_chain::{Call, Deployment, Signer, RCPORP_WASM, SAP_WASM};
+use rcsp_chain::{Call, Deployment, Signer, Version};
 use std::process::Command;
 
 /// A host that shows the server's own signed greeting under a certificate of its own.
@@ -27,11 +27,15 @@ fn impostor(shop: &Shop, folder: &User) -> (Process, String) {
 /// The real SAP contract, and under the same salt the real escrow contract over another SAP.
 fn over_a_false_sap(net: &Testnet) -> Deployment {
     let deployer = Signer::from_uri("//Dave").unwrap();
-    let (deployment, false_sap) =
-        (Deployment::new(deployer.account(), b"false".to_vec()), net.contracts.sap_address());
-    for (code, constructor) in
-        [(SAP_WASM, Call::new(false_sap, "new", ())), (RCPORP_WASM, Call::new(false_sap, "new", false_sap))]
-    {
+    let (deployment, false_sap) = (
+        Deployment::new(deployer.account(), b"false".to_vec()).of_version(Version::V2),
+        net.contracts.sap_address(),
+    );
+    let code = Version::V2.code();
+    for (code, constructor) in [
+        (code.sap.wasm, Call::new(false_sap, "new", ())),
+        (code.rcporp.wasm, Call::new(false_sap, "new", false_sap)),
+    ] {
         net.block_on(net.chain.instantiate(&deployer, code, &constructor.input, deployment.salt())).unwrap();
     }
     deployment

@@ -2,11 +2,13 @@
 
 use serde_json::Value;
 
-const PROMISED: [(&str, &[&str]); 9] = [
-    ("deploy", &["deployment", "sap", "rcporp"]),
-    ("client store", &["deal", "accepted", "receipt", "ends_at"]),
-    ("client renew", &["deal", "accepted", "receipt", "ends_at"]),
+const PROMISED: [(&str, &[&str]); 11] = [
+    ("deploy", &["deployment", "sap", "rcporp", "registry"]),
+    ("client store", &["deal", "accepted", "receipt", "starts_at", "ends_at"]),
+    ("client renew", &["deal", "accepted", "receipt", "starts_at", "ends_at"]),
     ("client run --once", &["account", "live_deals", "errors", "next_deadline", "at_risk"]),
+    ("client cancel", &["deal", "ends_at", "notices"]),
+    ("client watch", &["deal", "watcher"]),
     ("client export", &["deal", "receipt"]),
     ("client import", &["deals"]),
     ("close", &["deal", "closed", "split"]),

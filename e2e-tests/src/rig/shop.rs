@@ -1,6 +1,7 @@
 //! A running server behind a proxy, and a running arbiter.
 
 use super::{free_address, Process, Proxy, Testnet, User};
+use rcsp_chain::Deployment;
 use std::{fs::File, os::unix::fs::FileExt};
 
 pub struct Shop {
@@ -59,6 +60,14 @@ impl Shop {
             user,
             address,
         )
+    }
+
+    /// Restarts the server with this deployment in place of its old one.
+    pub fn move_to(&mut self, deployment: &Deployment) {
+        assert!(self.daemon.terminate().success());
+        self.user.move_to(deployment);
+        self.daemon = self.user.start("server run");
+        self.daemon.wait_for("Serving at", 1);
     }
 
     pub fn health(&self) -> u16 {

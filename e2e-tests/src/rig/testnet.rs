@@ -1,7 +1,7 @@
 //! A development chain with one deployment: a devnet, or the real node.
 
 use super::{free_address, DevNode, Process, User};
-use rcsp_chain::{Chain, Contracts, Node, Signer};
+use rcsp_chain::{Chain, Contracts, Deployment, Node, Signer, Version};
 use rcsp_protocol::{AccountId, Balance};
 use std::{future::Future, sync::Arc};
 use tokio::runtime::Runtime;
@@ -25,7 +25,7 @@ pub struct Testnet {
 }
 
 impl Testnet {
-    pub fn start(backend: Backend) -> Testnet {
+    pub fn start(backend: Backend, version: Version) -> Testnet {
         let runtime = Runtime::new().unwrap();
         let host = match backend {
             Backend::Devnet => {
@@ -46,9 +46,17 @@ impl Testnet {
             }
             Host::Node { node, .. } => node.clone(),
         };
-        let contracts =
-            runtime.block_on(Contracts::deploy(chain.clone(), &patron(), b"e2e".to_vec())).unwrap();
+        let contracts = runtime
+            .block_on(Contracts::deploy_version(chain.clone(), &patron(), b"e2e".to_vec(), version))
+            .unwrap();
         Testnet { chain, contracts, runtime, host }
+    }
+
+    /// Deploys another version with the same deployer and salt.
+    pub fn deploy_beside(&self, version: Version) -> Deployment {
+        let (deployer, salt) = (patron(), self.contracts.deployment().salt().to_vec());
+        let deployed = self.block_on(Contracts::deploy_version(self.chain.clone(), &deployer, salt, version));
+        deployed.unwrap().deployment().clone()
     }
 
     /// `127.0.0.1:PORT`.

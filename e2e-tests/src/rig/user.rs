@@ -2,6 +2,7 @@
 
 use super::{amount, eventually, fields, Process, Proxy, Release, Shop, Testnet, UNIT};
 use rand::RngCore;
+use rcsp_chain::Deployment;
 use rcsp_protocol::{AccountId, Balance};
 use serde_json::Value;
 use std::{
@@ -54,6 +55,10 @@ impl User {
 
     pub fn using(self, node: &str, deployment: &str) -> User {
         User { node: node.into(), deployment: deployment.into(), ..self }
+    }
+
+    pub fn move_to(&mut self, deployment: &Deployment) {
+        self.deployment = deployment.to_string();
     }
 
     pub fn via(self, proxy: &Proxy) -> User {

@@ -16,7 +16,7 @@ use rcsp_agent::{
     service::no_progress,
     Address, Arbiter, Client, Environment, PriceList, Server, Tier,
 };
-use rcsp_chain::{Contracts, Embedded, Signer};
+use rcsp_chain::{Contracts, Embedded, Signer, Version};
 use rcsp_protocol::{Cycle, Rates, Windows};
 use service::Lookup;
 use std::sync::Arc;
@@ -28,8 +28,13 @@ const UNIT: u128 = 1_000_000_000_000;
 /// Runs one deal, and returns the lines that the client got and how the deal ended.
 async fn deal(server_loses_the_text: bool) -> Result<(Vec<String>, Ending)> {
     let folder = tempfile::tempdir()?;
-    let contracts =
-        Contracts::deploy(Arc::new(Embedded::new()), &Signer::from_uri("//Dave")?, Vec::new()).await?;
+    let contracts = Contracts::deploy_version(
+        Arc::new(Embedded::new()),
+        &Signer::from_uri("//Dave")?,
+        Vec::new(),
+        Version::NEWEST,
+    )
+    .await?;
     let environment = |name: &str| -> Result<Environment> {
         let (home, key) = (Home::new(folder.path().join(name)), Signer::from_uri(&format!("//{name}"))?);
         Ok(Environment::new(home, contracts.clone(), key, Https).with_service(Lookup))

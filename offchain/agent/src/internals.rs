@@ -2,7 +2,7 @@
 
 pub use crate::net::{
     local::LocalNetwork,
-    wire::{path, Greeting, Plea, Proposal, Reception, SignedGreeting, SignedPlea, Venue, RESPONSE},
+    wire::{path, Brief, Greeting, Plea, Proposal, Reception, SignedGreeting, SignedPlea, Venue, RESPONSE},
 };
 
 use crate::{
@@ -69,7 +69,27 @@ pub fn piece_proof(terms: &Terms, response: Vec<u8>, index: PieceIndex) -> Piece
 }
 
 pub async fn plead(env: &Environment, arbiter: &Address, id: DealId, plea: &SignedPlea) -> Result<()> {
-    env.greet(arbiter).await?.plead(id, plea).await.map(drop)
+    env.greet(&env.contracts, arbiter).await?.plead(id, plea).await.map(drop)
+}
+
+/// What `client` tells this watcher about a deal.
+pub fn brief_for(client: &Client, id: DealId, watcher: AccountId) -> Result<Brief> {
+    let record = client.side.db.get(id)?;
+    let placement = record.receipt.placement()?;
+    Ok(Brief {
+        deployment: client.side.env.contracts.deployment().clone(),
+        server: placement.server.clone(),
+        audit: record.audit_opening(),
+        viewing_token: record.secrets().access_token().viewing_token(),
+        seeds: record.secrets().watcher_seeds(watcher),
+    })
+}
+
+/// Signs a brief with the key of `env`, and sends it once.
+pub async fn send_brief(env: &Environment, watcher: &Address, id: DealId, brief: &Brief) -> Result<()> {
+    let venue = Venue::of(&env.contracts.beside(&brief.deployment));
+    let signed = crate::net::wire::SignedBrief::new(brief, venue, id, watcher.account(), &env.signer);
+    env.greet(&env.contracts, watcher).await?.brief(id, &signed).await
 }
 
 pub fn service(env: &Environment, name: &str) -> Result<Arc<dyn Service>> {
@@ -123,6 +143,7 @@ pub mod reads {
             judge: Judge::Contract,
             delivery: Delivery::Direct,
             cycles: list.max_cycles,
+            ceiling: None,
         };
         // Each is tried whatever the others say: none may panic on a peer's list.
         list.validate().is_ok() & list.terms(choice).is_ok() & list.rates(1, Judge::Contract).is_ok()

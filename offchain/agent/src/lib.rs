@@ -1,4 +1,4 @@
-//! The client, the server and the arbiter of recurring contingent service payment.
+//! The client, the server, the arbiter and the watcher of recurring contingent service payment.
 //!
 //! Each is a reconciler. A pure function takes a deal as finalized on chain, the local record and the chain's time,
 //! and names the next step; a driver performs it. None depends on having seen an event or on the wall clock, so a
@@ -33,7 +33,7 @@
 //!
 //! | Feature | Adds | Default |
 //! |---|---|---|
-//! | `server` | The server and the arbiter, with S3, metrics and the HTTP listener | yes |
+//! | `server` | The server, the arbiter and the watcher, with S3, metrics and the HTTP listener | yes |
 //! | `matvec` | The matrix-vector service | yes |
 //! | `internals` | What this project's own tests reach into. None of it is promised | no |
 #![warn(missing_docs)]
@@ -64,6 +64,7 @@ pub mod reconcile;
 
 pub mod local;
 mod price_list;
+mod watch_offer;
 
 pub mod net;
 pub mod service;
@@ -72,14 +73,19 @@ pub mod service;
 mod store;
 
 mod environment;
+#[cfg(feature = "server")]
+mod served;
 
 pub mod deal;
 
 #[cfg(feature = "server")]
 mod arbiter;
 pub mod client;
+pub mod directory;
 #[cfg(feature = "server")]
 pub mod server;
+#[cfg(feature = "server")]
+pub mod watcher;
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]
@@ -95,3 +101,6 @@ pub use price_list::{Mismatch, PriceList, Tier};
 #[cfg(feature = "server")]
 pub use server::Server;
 pub use service::Service;
+pub use watch_offer::{Unwatchable, WatchOffer};
+#[cfg(feature = "server")]
+pub use watcher::Watcher;

@@ -2,7 +2,7 @@
 
 use crate::{error::DealError, human, Address, Error, Result};
 use rcsp_protocol::{
-    text, AccountId, Balance, Delivery, Judge, Millis, Rates, Refusal, Shape, Terms, Windows,
+    text, AccountId, Balance, Delivery, Judge, Millis, Rates, Refusal, Shape, Terms, Windows, MAX_CYCLES,
 };
 use serde::{Deserialize, Serialize};
 
@@ -49,6 +49,19 @@ pub struct PriceList {
     pub arbiters: Vec<Address>,
     /// Whether it also delivers on chain.
     pub delivery_on_chain: bool,
+    /// The cycles that still run after the one in which a client gives notice. It counts in version 2 of the contracts.
+    #[serde(default = "default_notice")]
+    pub notice: u32,
+    /// How many cycles ahead a renewal may start. It counts in version 2.
+    #[serde(default)]
+    pub ahead: u32,
+    /// Whether a client may have the deposits follow a lower tier than the top one, as long as its input fits that.
+    #[serde(default)]
+    pub takes_ceilings: bool,
+}
+
+fn default_notice() -> u32 {
+    PriceList::DEFAULT_NOTICE
 }
 
 /// Why an order does not fit a price list. Its words speak of the server as "it".
@@ -82,6 +95,15 @@ pub enum Mismatch {
     /// The contract would refuse the terms.
     #[error(transparent)]
     Terms(Refusal),
+    /// The order's ceiling is in a lower tier than the input.
+    #[error("the ceiling is in its tier up to {}, and this is {}", human::size(*.ceiling), human::size(*.billed))]
+    #[non_exhaustive]
+    Ceiling {
+        /// The bytes of the ceiling's tier.
+        ceiling: u64,
+        /// The bytes that the input is billed as.
+        billed: u64,
+    },
 }
 
 impl From<Mismatch> for Error {
@@ -98,11 +120,13 @@ pub(crate) struct Choice {
     pub judge: Judge,
     pub delivery: Delivery,
     pub cycles: u32,
+    /// The deposits follow the tiers up to the one that holds this many bytes. With none, they follow all.
+    pub ceiling: Option<u64>,
 }
 
 impl From<&Terms> for Choice {
     fn from(&Terms { client, server, judge, delivery, cycles, .. }: &Terms) -> Choice {
-        Choice { client, server, judge, delivery, cycles }
+        Choice { client, server, judge, delivery, cycles, ceiling: None }
     }
 }
 
@@ -115,7 +139,12 @@ fn under(judge: Judge, rates: Rates) -> Rates {
 }
 
 impl PriceList {
-    /// A list with no delay, demand fee or arbiter, for deals of any length and either delivery.
+    /// The [`notice`](Self::notice) of a new list.
+    pub const DEFAULT_NOTICE: u32 = 2;
+    /// The [`ahead`](Self::ahead) of a new list.
+    pub const DEFAULT_AHEAD: u32 = 45;
+
+    /// A list with no delay, demand fee or arbiter, for deals of any length, any ceiling and either delivery.
     pub fn new(service: &str, shape: Shape, windows: Windows, tiers: Vec<Tier>) -> PriceList {
         PriceList {
             service: service.into(),
@@ -124,15 +153,23 @@ impl PriceList {
             windows,
             accept_delay: 0,
             demand_fee: 0,
-            max_cycles: rcsp_protocol::MAX_CYCLES,
+            max_cycles: MAX_CYCLES,
             arbiters: Vec::new(),
             delivery_on_chain: true,
+            notice: PriceList::DEFAULT_NOTICE,
+            ahead: PriceList::DEFAULT_AHEAD,
+            takes_ceilings: true,
         }
     }
 
     /// The length of a billing cycle.
     pub fn cycle(&self) -> Millis {
-        self.windows.query.saturating_add(self.windows.proof)
+        self.windows.cycle()
+    }
+
+    /// The longest time from opening a renewal until its start.
+    pub fn time_ahead(&self) -> Millis {
+        self.cycle().saturating_mul(self.ahead.into())
     }
 
     /// The fewest cycles that last for `time`. Less than half a cycle is refused, as more likely a slip than a wish.
@@ -155,6 +192,9 @@ impl PriceList {
         if self.accept_delay > self.windows.accept / 2 {
             return Err("accept_delay must leave at least half of the accept window".into());
         }
+        if !(1..=MAX_CYCLES).contains(&self.notice) || self.ahead > MAX_CYCLES {
+            return Err(format!("notice must be 1 to {MAX_CYCLES} cycles, and ahead at most as many"));
+        }
         // Any three accounts will do that differ.
         let longest = Choice {
             client: AccountId([1; 32]),
@@ -166,13 +206,34 @@ impl PriceList {
             },
             delivery: Delivery::Direct,
             cycles: self.max_cycles,
+            ceiling: None,
         };
         self.terms_unchecked(longest).validate().map_err(|refusal| refusal.to_string())
     }
 
+    /// The tiers among which a deal with this ceiling hides.
+    fn tiers_under(&self, ceiling: Option<u64>) -> &[Tier] {
+        let top = ceiling.and_then(|bytes| self.tiers.iter().position(|tier| bytes <= tier.up_to));
+        top.filter(|_| self.takes_ceilings).map_or(&self.tiers, |top| &self.tiers[..=top])
+    }
+
+    /// Refuses a ceiling that an input which is billed as this many bytes does not fit under.
+    pub(crate) fn ensure_under(&self, ceiling: Option<u64>, billed: u64) -> Result<(), Mismatch> {
+        let ceiling = self.tiers_under(ceiling).last().map_or(0, |tier| tier.up_to);
+        (billed <= ceiling).then_some(()).ok_or(Mismatch::Ceiling { ceiling, billed })
+    }
+
+    /// The lowest ceiling that gives these `terms` their maxima, and that holds an input billed as this many bytes.
+    pub(crate) fn ceiling_of(&self, terms: &Terms, billed: u64) -> Option<u64> {
+        let gives_them = |&ceiling: &u64| {
+            self.terms_unchecked(Choice { ceiling: Some(ceiling), ..terms.into() }).maxima == terms.maxima
+        };
+        self.tiers.iter().map(|tier| tier.up_to).filter(|&up_to| billed <= up_to).find(gives_them)
+    }
+
     fn terms_unchecked(&self, choice: Choice) -> Terms {
-        let highest =
-            self.tiers.iter().fold(Rates::default(), |max, tier| max.zip_with(tier.rates, Balance::max));
+        let tiers = self.tiers_under(choice.ceiling).iter();
+        let highest = tiers.fold(Rates::default(), |max, tier| max.zip_with(tier.rates, Balance::max));
         Terms {
             client: choice.client,
             server: choice.server,

@@ -58,8 +58,7 @@ impl Next {
 
     /// Watches until time ends the deal's present phase.
     pub(crate) fn watch_phase(view: &DealView, window: Millis) -> Next {
-        let (_, end) = view.deal.phase(view.head.time);
-        Next::watch(view.head.number, window, end)
+        Next::watch(view.head.number, window, view.phase_end())
     }
 
     /// The time at which to step again even if nobody else acts.
@@ -96,7 +95,7 @@ impl Next {
     }
 }
 
-/// A client, a server or an arbiter. Only this crate implements it.
+/// A client, a server, an arbiter or a watcher. Only this crate implements it.
 #[async_trait]
 pub trait Agent: Send + Sync {
     /// Its chain.

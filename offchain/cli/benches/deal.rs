@@ -18,7 +18,7 @@ use rcsp_agent::{
     service::no_progress,
     Client, Environment, Server,
 };
-use rcsp_chain::{Contracts, Embedded};
+use rcsp_chain::{Contracts, Embedded, Version};
 use rcsp_demo::{world, Plan};
 use serde_json::json;
 use std::{
@@ -91,7 +91,9 @@ fn measure(folder: &Path, size_mib: u64) -> Result<()> {
 /// Prints the milliseconds from the first read of the file to the go-ahead, and the process's peak memory in MiB.
 async fn deal(folder: &Path) -> Result<()> {
     let signers = world::accounts()?;
-    let contracts = Contracts::deploy(Arc::new(Embedded::new()), &signers[0], Vec::new()).await?;
+    let contracts =
+        Contracts::deploy_version(Arc::new(Embedded::new()), &signers[0], Vec::new(), Version::NEWEST)
+            .await?;
     let list = world::price_list(&Plan::default(), contracts.chain().properties().token.unit());
     let world =
         world::World::new(tempfile::tempdir_in(folder)?, [(); 3].map(|()| contracts.clone()), signers, list)

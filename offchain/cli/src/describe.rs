@@ -84,6 +84,7 @@ pub fn deadline(due: Option<&Deadline>) -> String {
 
 pub fn stage(deal: &Summary) -> String {
     match deal.status {
+        _ if deal.cycles_after_notice == Some(0) => "called off before it began, and refunded".into(),
         None if deal.finished => "never opened".into(),
         None => "not opened yet".into(),
         Some(Status::Open | Status::Active) if deal.finished => {
@@ -93,13 +94,22 @@ pub fn stage(deal: &Summary) -> String {
         Some(Status::Active) if deal.next_deadline.is_none() => {
             "past its complaint window, and it has not been seen to settle".into()
         }
-        Some(Status::Active) => {
-            format!("running, {} of {} done", deal.cycles_done, count(deal.terms.cycles, "cycle"))
-        }
+        Some(Status::Active) => running(deal),
         Some(Status::Declined) => "declined and refunded".into(),
         Some(Status::Lapsed) => "lapsed and refunded".into(),
         Some(Status::Settled) => "settled".into(),
         Some(Status::Closed) => "closed by consent".into(),
+    }
+}
+
+fn running(deal: &Summary) -> String {
+    let done = deal.cycles_done;
+    match (deal.cycles_after_notice, deal.starts_at) {
+        (Some(cycles), _) => format!("under notice, {done} of {} done", count(cycles, "cycle")),
+        (None, Some(start)) if done == 0 && deal.looked_at.is_some_and(|looked_at| looked_at < start) => {
+            format!("accepted, and begins at {}", time(start))
+        }
+        (None, _) => format!("running, {done} of {} done", count(deal.terms.cycles, "cycle")),
     }
 }
 
@@ -120,6 +130,7 @@ pub fn books(books: &Books, token: &Token) -> String {
         ("refunds", books.refunds),
         ("arbiter", books.arbiter),
         ("demand fees", books.demand_fees),
+        ("watcher", books.watcher),
         ("promises", books.promises),
         ("fees", books.fees),
         ("storage deposits", books.storage_deposit),

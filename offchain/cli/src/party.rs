@@ -12,6 +12,16 @@ use rcsp_chain::Contracts;
 use rcsp_protocol::{AccountId, AgreementId, Balance, DealId};
 use std::path::Path;
 
+/// The contracts that a deal is in: those that the home's record of it names, or else the session's.
+pub async fn contracts_of(session: &Session, id: DealId) -> Result<Contracts> {
+    let bought = client::status(&session.home, 0)?.into_iter().map(|deal| deal.summary);
+    let sold = server::status(&session.home, 0)?.deals.into_iter().map(|deal| deal.summary);
+    match bought.chain(sold).find(|deal| deal.id == id).and_then(|deal| deal.deployment) {
+        Some(deployment) => Ok(Contracts::connect(session.chain().await?, deployment).await?),
+        None => session.contracts().await,
+    }
+}
+
 pub enum Party {
     Client(Box<Client>),
     Server(Server),

@@ -4,10 +4,10 @@ use crate::{
     local::db::{Record, Role},
     reconcile::Next,
 };
-use rcsp_chain::DealView;
+use rcsp_chain::{DealView, Deployment};
 use rcsp_protocol::{
     verdict::{tally, Ruling},
-    AccountId, Cycle, Deal, Faults, PerParty, Phase, Timestamp, Window,
+    AccountId, Course, Cycle, Faults, PerParty, Phase, Timestamp, Window,
 };
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,6 +18,9 @@ const PARTS: u64 = 8;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Case {
+    /// A case from before there was a version 2 names none.
+    #[serde(default)]
+    pub deployment: Option<Deployment>,
     pub seen_in_block: u32,
     /// Each side's first complaint about a cycle is the one that counts.
     pub rulings: BTreeMap<Cycle, PerParty<Option<Ruling>>>,
@@ -52,7 +55,8 @@ pub(super) enum Step {
 
 impl Case {
     pub(super) fn new(view: &DealView) -> Case {
-        Case { seen_in_block: view.head.number, ..Case::default() }
+        let deployment = Some(view.contracts().deployment().clone());
+        Case { deployment, seen_in_block: view.head.number, ..Case::default() }
     }
 
     pub(super) fn demanded(&self) -> Vec<Cycle> {
@@ -93,13 +97,19 @@ impl Case {
     }
 
     /// The next step in `deal`, as it stands in this block and at this time.
-    pub(super) fn next_step(&self, deal: &Deal, block: u32, now: Timestamp, arbiter: AccountId) -> Step {
-        let schedule = deal.schedule();
+    pub(super) fn next_step(
+        &self,
+        course: Course<'_>,
+        block: u32,
+        now: Timestamp,
+        arbiter: AccountId,
+    ) -> Step {
+        let deal = course.deal;
+        let schedule = course.schedule();
         // The server learns what is demanded only once the complaint window has ended.
         let answers = Window { start: schedule.complaint().end, end: schedule.answer(deal.terms.cycles).end };
         let awaits_answers = now < answers.end && !self.demanded().is_empty();
-        let (phase, _) = deal.phase(now);
-        match phase {
+        match course.phase(now) {
             Phase::Resolution if !self.complaints_closed => Step::CloseComplaints,
             Phase::Resolution => match self.report {
                 Some(faults) => Step::Report(faults, schedule.report().end),
@@ -121,7 +131,7 @@ impl Case {
 mod tests {
     use super::*;
     use rcsp_protocol::{
-        AgreementId, Credit, Delivery, Judge, Memo, Party, Rates, Shape, Status, Terms, Windows,
+        AgreementId, Credit, Deal, Delivery, Judge, Memo, Party, Rates, Shape, Status, Terms, Windows,
     };
 
     const ARBITER: AccountId = AccountId([3; 32]);
@@ -183,7 +193,7 @@ mod tests {
             ("the client may collect", &settled, &relayed, 800, watch()),
             ("all is over", &settled, &concluded, 800, Step::Finish),
         ] {
-            assert_eq!(case.next_step(deal, 7, now, ARBITER), expected, "{story}");
+            assert_eq!(case.next_step(Course::new(deal, None), 7, now, ARBITER), expected, "{story}");
         }
     }
 }

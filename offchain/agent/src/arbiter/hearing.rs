@@ -3,12 +3,13 @@
 use super::{Arbiter, Case, Inner};
 use crate::{
     blocking::offload,
+    deal::track::was_accepted,
     human,
     local::Blob,
     net::{
         limits,
-        reply::{greeting_route, Reject, Reply},
-        wire::{self, Greeting, Plea, SignedPlea},
+        reply::{Reject, Reply},
+        wire::{self, Plea, SignedPlea, Venue},
         Host, Routes,
     },
     service::sealed::{Response, Sealed},
@@ -32,25 +33,27 @@ pub(super) const ALL_CYCLES: Cycle = Cycle(0);
 
 impl Host for Arbiter {
     fn routes(&self, certificate: Digest) -> Routes {
-        let env = &self.inner.env;
+        let judges = self.inner.env.services.names();
         let greeting =
-            Greeting { venue: env.venue(), certificate, price_list: None, judges: env.services.names() };
-        let greeting = greeting_route(&greeting, &env.signer);
+            self.inner.served.clone().greeting_route(certificate, move |it| it.judges = judges.clone());
         Routes(Router::new().route(wire::PLEAS, post(hear)).with_state(self.inner.clone()).merge(greeting))
     }
 }
 
 async fn hear(State(arbiter): State<Arc<Inner>>, Path(id): Path<DealId>, body: Body) -> Reply<Bytes> {
     let env = &arbiter.env;
-    let contracts = &env.contracts;
-    let mut view = arbiter.chain_lookups.deal(contracts, id).await?;
-    if view.deal.terms.judge != Judge::Arbiter(env.signer.account()) {
+    let is_judge = |view: &DealView| view.deal.terms.judge == Judge::Arbiter(env.signer.account());
+    // A server accepts an id in one deployment only.
+    let is_meant = |view: &DealView| is_judge(view) && was_accepted(view.deal.status);
+    let mut view = arbiter.chain_lookups.deal_in_any(&arbiter.served.contracts(), id, is_meant).await?;
+    let contracts = view.contracts().clone();
+    if !is_judge(&view) {
         return Err(Reject::forbidden("it is not this deal's arbiter"));
     }
     let (body, share) = arbiter.memory.receive(id, body, limits::PLEA_BODY).await?;
     let signed = SignedPlea::parse(&body).ok_or_else(|| Reject::malformed("the plea is ill-formed"))?;
     drop(body);
-    if !signed.is_signed_by(view.deal.terms.account(signed.by), env.venue(), id) {
+    if !signed.is_signed_by(view.deal.terms.account(signed.by), Venue::of(&contracts), id) {
         return Err(Reject::forbidden(format!(
             "the plea is not signed by this deal's {}, for this deal and chain",
             signed.by
@@ -59,7 +62,7 @@ async fn hear(State(arbiter): State<Arc<Inner>>, Path(id): Path<DealId>, body: B
     if let Plea::Complaint { cycle, .. } | Plea::Demand { cycle, .. } | Plea::Relay { cycle, .. } =
         signed.plea
     {
-        view.deal.terms.ensure_cycle(cycle).map_err(Reject::malformed)?;
+        view.course().ensure_cycle(cycle).map_err(Reject::malformed)?;
         contracts.load_cycles(&mut view, vec![cycle]).await?;
     }
     let answer = match (signed.by, signed.plea) {
@@ -132,7 +135,7 @@ impl Inner {
         key: Vec<u8>,
         response: Vec<u8>,
     ) -> Reply<()> {
-        ensure_within(&view, view.deal.schedule().complaint())?;
+        ensure_within(&view, view.schedule().complaint())?;
         let sealed = self.open_statement(&view, audit)?;
         let (verdict, view) = offload(move || {
             let verdict = sealed.standing(&view, cycle).verdict(by, |query, root| {
@@ -147,7 +150,7 @@ impl Inner {
     }
 
     fn demand(&self, view: &DealView, cycle: Cycle, audit: Opening, key: Vec<u8>) -> Reply<()> {
-        ensure_within(view, view.deal.schedule().complaint())?;
+        ensure_within(view, view.schedule().complaint())?;
         let standing = self.open_statement(view, &audit)?.standing(view, cycle);
         // Where the chain alone decides the cycle, a demand is a complaint like any other.
         let ruling = match standing.verdict(Party::Client, |_, _| Err(Refusal::NoEvidence)) {
@@ -161,7 +164,7 @@ impl Inner {
 
     /// It opens a case even if nobody has complained, so that a faultless deal gets its report and can settle.
     fn list_demands(&self, view: &DealView) -> Reply<Vec<u8>> {
-        ensure_within(view, view.deal.schedule().report())?;
+        ensure_within(view, view.schedule().report())?;
         let demanded = self.db.upsert(view.id, Some(Case::new(view)), |case| {
             case.complaints_closed = true;
             case.demanded()
@@ -171,7 +174,7 @@ impl Inner {
 
     async fn relay(&self, view: DealView, cycle: Cycle, response: Vec<u8>) -> Reply<()> {
         let id = view.id;
-        ensure_within(&view, view.deal.schedule().answer(view.deal.terms.cycles))?;
+        ensure_within(&view, view.schedule().answer(view.deal.terms.cycles))?;
         let ruling = self.db.find(id)?.and_then(|case| case.rulings.get(&cycle)?.client);
         if ruling.ok_or_else(|| Reject::conflict(Refusal::NotDemanded))? != Ruling::Demanded {
             return Ok(());

@@ -88,7 +88,11 @@ impl Inner {
         if !demand.is_empty() && self.db.blob(id, Blob::Demand, ALL_CYCLES)?.is_none() {
             self.db.keep_blob(id, Blob::Demand, ALL_CYCLES, &demand)?;
         }
-        let unheard = Case { seen_in_block: filed.seen_in_block, ..Case::default() };
+        let unheard = Case {
+            deployment: filed.deployment.clone(),
+            seen_in_block: filed.seen_in_block,
+            ..Case::default()
+        };
         if self.db.upsert(id, Some(unheard), |case| catch_up(case, &filed))? {
             tracing::warn!(deal = %human::short(id), "the database was behind; its lost rulings are taken up again");
         }

@@ -9,11 +9,12 @@ use crate::{
     local::{db::Db, Blob},
     net::{budget::Budget, limits, reply::ChainLookups},
     reconcile::{Agent, Next},
+    served::Served,
     Environment, Result,
 };
 use async_trait::async_trait;
 use case::{Case, Step};
-use rcsp_chain::Chain;
+use rcsp_chain::{Chain, Contracts};
 use rcsp_protocol::DealId;
 use std::sync::{Arc, Mutex};
 use tokio::sync::broadcast;
@@ -28,6 +29,7 @@ pub struct Arbiter {
 
 struct Inner {
     env: Environment,
+    served: Arc<Served>,
     db: Db<Case>,
     memory: Budget,
     chain_lookups: ChainLookups,
@@ -43,6 +45,7 @@ impl Arbiter {
     pub fn open(env: Environment) -> Result<Arbiter> {
         let inner = Inner {
             db: Db::open(&env.home)?,
+            served: Served::new(&env),
             env,
             memory: Budget::new(limits::MESSAGE_MEMORY),
             chain_lookups: ChainLookups::default(),
@@ -50,7 +53,25 @@ impl Arbiter {
             minuting: Mutex::default(),
         };
         inner.take_up_minutes()?;
+        // A damaged record is reported by its own steps.
+        for (_, case) in inner.db.live().unwrap_or_default() {
+            case.deployment.iter().for_each(|deployment| inner.served.add(deployment));
+        }
         Ok(Arbiter { inner: Arc::new(inner) })
+    }
+}
+
+impl Inner {
+    async fn contracts_of(&self, id: DealId, case: &Case) -> Result<Contracts> {
+        if let Some(deployment) = &case.deployment {
+            return Ok(self.env.contracts.beside(deployment));
+        }
+        let Some(found) = self.env.find_in_version_1(id).await? else {
+            return Ok(self.env.contracts.clone());
+        };
+        self.db.update(id, |case| case.deployment = Some(found.deployment().clone()))?;
+        self.served.add(found.deployment());
+        Ok(found)
     }
 }
 
@@ -69,11 +90,12 @@ impl Agent for Arbiter {
     }
 
     async fn step(&self, id: DealId) -> Result<Next> {
-        let Inner { env: Environment { contracts, signer, .. }, db, .. } = &*self.inner;
+        let Inner { env: Environment { signer, .. }, db, .. } = &*self.inner;
         let case = db.get(id)?;
+        let contracts = &self.inner.contracts_of(id, &case).await?;
         let step = match Sight::of(contracts, id, Some(case.seen_in_block)).await? {
             Sight::Deal(view) => {
-                case.next_step(&view.deal, view.head.number, view.head.time, signer.account())
+                case.next_step(view.course(), view.head.number, view.head.time, signer.account())
             }
             Sight::Unopened(_) | Sight::Gone => Step::Finish,
         };

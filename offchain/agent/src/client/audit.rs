@@ -10,7 +10,7 @@ use crate::{
 };
 use futures::{stream, StreamExt};
 use rcsp_chain::DealView;
-use rcsp_protocol::{verdict::Standing, Cycle, DealId, Delivery, Digest, Millis};
+use rcsp_protocol::{board::Asker, verdict::Standing, Cycle, DealId, Delivery, Digest, Millis};
 use std::time::Duration;
 use tokio::time::{sleep, timeout_at, Instant};
 
@@ -42,7 +42,7 @@ struct Round {
 }
 
 fn time_left_to_complain(view: &DealView) -> Millis {
-    let window = view.deal.schedule().complaint();
+    let window = view.schedule().complaint();
     window.end.saturating_sub(view.head.time.max(window.start))
 }
 
@@ -60,9 +60,10 @@ fn round_length(view: &DealView) -> Duration {
 impl Client {
     pub(super) async fn post_query(&self, view: &DealView, record: &Record, cycle: Cycle) -> Result<()> {
         let env = &self.side.env;
-        let query = record.sealed(&env.services)?.query(cycle, record.secrets().query_seed(cycle))?;
-        let deadline = view.deal.schedule().query(cycle).end;
-        self.side.send(view.id, &[env.contracts.query(view.id, cycle, &query)], Some(deadline)).await?;
+        let query =
+            record.sealed(&env.services)?.query(Asker::Client, cycle, record.secrets().query_seed(cycle))?;
+        let deadline = view.schedule().query(cycle).end;
+        self.side.send(view.id, &[view.contracts().query(view.id, cycle, &query)], Some(deadline)).await?;
         tracing::info!("posted the query of cycle {cycle}");
         if !self.renews(record) {
             record.warn_of_end(view.id, cycle, view.head.time);
@@ -73,6 +74,7 @@ impl Client {
     /// Finds the results of these cycles, as far as one round allows, and notes it if pieces could not be had.
     pub(super) async fn audit(&self, view: &DealView, record: &Record, cycles: Vec<Cycle>) -> Result<()> {
         let sealed = record.sealed(&self.side.env.services)?;
+        self.note_watchers_queries(view, &cycles)?;
         let mut decided = Vec::new();
         let mut wanted = Vec::new();
         for cycle in cycles {
@@ -89,7 +91,7 @@ impl Client {
         let round = self.fetch_and_check(view, record, &sealed, wanted).await?;
 
         let missing = count - round.fetched;
-        let window = view.deal.schedule().complaint();
+        let window = view.schedule().complaint();
         // A server that drips pieces must not use up the complaint window.
         let has_time = view.head.time < window.start.midpoint(window.end);
         match (missing, round.fetched) {
@@ -98,6 +100,30 @@ impl Client {
             (_, 1..) if has_time => Ok(()),
             _ => self.note_fetch_failure(view, record, newest_cycle, missing, &round.failure),
         }
+    }
+
+    fn note_watchers_queries(&self, view: &DealView, cycles: &[Cycle]) -> Result<()> {
+        let is_watchers = |cycle: &Cycle| matches!(view.asked(*cycle), Some((Asker::Watcher(_), _)));
+        let asked: Vec<Cycle> = cycles.iter().copied().filter(is_watchers).collect();
+        if asked.is_empty() {
+            return Ok(());
+        }
+        self.side.db.update(view.id, |record| record.asked_by_watcher.extend(asked))
+    }
+
+    /// For cycles that a watcher, or another home, has already brought before the contract: one look at their pieces,
+    /// for the owner's sake. No money depends on it.
+    pub(super) async fn audit_disputed(
+        &self,
+        view: &DealView,
+        record: &Record,
+        cycles: Vec<Cycle>,
+    ) -> Result<()> {
+        self.audit(view, record, cycles.clone()).await?;
+        self.side.db.update(view.id, |kept| {
+            kept.fetch_failures = record.fetch_failures;
+            kept.disputed.extend(cycles);
+        })
     }
 
     pub(super) async fn audit_again(
@@ -120,7 +146,8 @@ impl Client {
     ) -> Result<Round> {
         let env = &self.side.env;
         let server = &record.receipt.placement()?.server;
-        let responses = &Responses::new(&env.contracts, &env.network, server, record.access(view.id));
+        let responses =
+            &Responses::new(&env.network, server, record.access(view.id)).searching(env.all_contracts());
         let deadline = Instant::now() + round_length(view);
         // What the server has published comes first, since it cannot stall that; then the newest.
         let pieces = view.deal.terms.shape.pieces;

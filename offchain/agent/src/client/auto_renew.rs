@@ -6,7 +6,13 @@ use super::{
     worse::{worsening, Bargain},
     Client, Draft, Obstacle, Record, Risk,
 };
-use crate::{deal::patience::within, error::ClientError, human, net::Decline, Error, Result};
+use crate::{
+    deal::{patience::within, prices::times},
+    error::ClientError,
+    human,
+    net::Decline,
+    Error, Result,
+};
 use rcsp_chain::DealView;
 use rcsp_protocol::{Balance, DealId, Millis, Terms, Timestamp};
 
@@ -27,8 +33,9 @@ struct Claims {
 
 impl Claims {
     fn add_price(&mut self, record: &Record) {
-        let price = record.track.rates.price.saturating_mul(record.track.terms.cycles.into());
-        self.prices = self.prices.saturating_add(price);
+        let watcher = record.watching.as_ref().map_or(0, |watching| watching.fee);
+        let a_cycle = record.track.rates.price.saturating_add(watcher);
+        self.prices = self.prices.saturating_add(times(a_cycle, record.track.cycles()));
     }
 
     fn add_deposit(&mut self, record: &Record) {
@@ -37,7 +44,8 @@ impl Claims {
 }
 
 fn bargain(record: &Record) -> Bargain<'_> {
-    Bargain { terms: &record.track.terms, rates: &record.track.rates }
+    let track = &record.track;
+    Bargain { terms: &track.terms, rates: &track.rates, notice: track.provisions.map(|it| it.notice) }
 }
 
 /// As many as before, unless too many of the server's deals would end with that one. Each such refusal halves them.
@@ -48,7 +56,7 @@ fn cycles_to_ask_for(old: &Record) -> u32 {
 /// How long the server may take over its offer.
 fn patience(view: &DealView) -> Millis {
     let windows = &view.deal.terms.windows;
-    let complaint = view.deal.schedule().complaint();
+    let complaint = view.schedule().complaint();
     let window = match view.head.time {
         now if now < complaint.start => windows.query,
         now if now < complaint.end => complaint.end - now,
@@ -60,7 +68,7 @@ fn patience(view: &DealView) -> Millis {
 impl Client {
     /// Whether this client is to renew the deal by itself.
     pub(super) fn renews(&self, record: &Record) -> bool {
-        self.renewal_limit.is_some() && record.is_storage()
+        self.renewal_limit.is_some() && record.is_storage() && !record.is_cancelled()
     }
 
     /// Notes that the owner wants the file kept, so that a status can tell when it is not.
@@ -81,7 +89,7 @@ impl Client {
     /// Forgets that the running deals were to be renewed. Until then, a deal that an earlier client was
     /// [told to renew](Self::renewing_up_to) is at risk if no client does so.
     pub fn stop_renewing(&self) -> Result<()> {
-        let is_withdrawn = |record: &Record| record.renewal.is_awaited() && record.track.is_running();
+        let is_withdrawn = Record::awaits_renewal;
         for (id, _) in self.side.db.live()?.iter().filter(|(_, record)| is_withdrawn(record)) {
             self.side.db.update(*id, |record| {
                 if is_withdrawn(record) {
@@ -125,15 +133,22 @@ impl Client {
     pub(super) async fn renew_by_itself(&self, view: &DealView) -> Result<()> {
         let renewal = async {
             let mut draft = self.offered_renewal(view).await?;
+            // The server does not renew this far ahead. The record now says how far it does.
+            if draft.quote().is_some_and(|quote| quote.overlap > 0) {
+                return Ok(None);
+            }
             let _alone = self.renewing.lock().await;
             self.ensure_within_means(&draft, Claims::default()).await?;
             draft.record.automatic = true;
-            self.begin(&draft).await.map(|()| draft.id)
+            self.begin(&draft).await.map(|()| Some(draft.id))
         };
         match renewal.await {
-            Ok(id) => {
+            Ok(Some(id)) => {
                 tracing::info!("renewing as deal {}", human::short(id));
                 Ok(())
+            }
+            Ok(None) => {
+                self.side.db.update(view.id, |record| record.note_renewal(Renewal::Rehearsed(view.head.time)))
             }
             Err(error) => self.note_hindrance(view, &error),
         }
@@ -146,6 +161,11 @@ impl Client {
         let policy = self.policy.without_derived_limits();
         let prepare = self.prepare_renewal_under(&policy, view.id, Some(cycles_to_ask_for(&old)));
         let draft = within(patience(view), server, prepare).await?;
+        if let Some(quote) = draft.quote() {
+            let moves_on = quote.deployment != *view.contracts().deployment();
+            let ahead = if moves_on { 0 } else { quote.renews_ahead };
+            self.side.db.update(view.id, |record| record.server_renews_ahead = Some(ahead))?;
+        }
         match worsening(bargain(&old), bargain(&draft.record)) {
             Some(how) if !draft.is_resumed() => Err(ClientError::WorseTerms(how).into()),
             _ => Ok(draft),
@@ -154,9 +174,7 @@ impl Client {
 
     /// Fails unless the limit and the account allow for `draft`, beside `claims` and the renewals made so far.
     async fn ensure_within_means(&self, draft: &Draft, mut claims: Claims) -> Result<()> {
-        if draft.is_resumed() {
-            return Ok(());
-        }
+        let Some(quote) = draft.quote() else { return Ok(()) };
         let now = self.side.env.contracts.chain().head().await?.time;
         for (_, record) in self.side.db.all()?.iter().filter(|(_, record)| record.automatic) {
             if record.track.started_at.is_some() || record.is_starting(now) {
@@ -176,17 +194,17 @@ impl Client {
         for terms in &claims.to_be_opened {
             claimed = claimed.saturating_add(self.side.budget(terms).await?.total());
         }
-        self.side.ensure_affordable(&draft.record.track.terms, claimed, None).await
+        self.side.ensure_can_pay(quote.budget, claimed, None).await
     }
 
     /// What the renewals that fall due before this deal's will have taken by then, if their terms stay the same.
     fn claims_ahead_of(&self, view: &DealView) -> Result<Claims> {
-        let due = view.deal.schedule().complaint().start;
+        let due = view.schedule().complaint().start;
         let mut claims = Claims::default();
         for (id, other) in self.side.db.live()? {
             let its_window = other.track.schedule(view.head.time).complaint();
             let is_ahead = (its_window.start, id) < (due, view.id);
-            if is_ahead && other.is_active() && other.renewal.is_awaited() {
+            if is_ahead && other.is_active() && other.awaits_renewal() {
                 claims.add_price(&other);
                 if its_window.end > due {
                     claims.add_deposit(&other);
@@ -202,7 +220,7 @@ impl Client {
     }
 
     fn note_hindrance(&self, view: &DealView, error: &Error) -> Result<()> {
-        let window = view.deal.schedule().complaint();
+        let window = view.schedule().complaint();
         let setback = Setback::from_error(error, view.head.time);
         let record = self.side.db.get(view.id)?;
         if record.renewal.setback().is_none_or(|last| is_news(last, &setback, window.start)) {
@@ -212,20 +230,24 @@ impl Client {
     }
 
     /// Takes the renewal `id`, which will never start, off the deal `old`, and says so.
-    pub(super) fn note_failed_renewal(&self, old: DealId, id: DealId, setback: Setback) -> Result<()> {
-        let is_automatic = self.side.db.get(id)?.automatic;
+    pub(super) fn note_failed_renewal(&self, old: DealId, id: DealId, outcome: Renewal) -> Result<()> {
+        let failed = self.side.db.get(id)?;
+        let is_automatic = failed.automatic;
+        // Tries that are made ahead must not use up those of the last window.
+        let counts = is_automatic && failed.track.follows().is_none();
         let changed = self.side.db.update(old, |record| {
             if record.renewal != Renewal::Begun(id) {
                 return None;
             }
-            record.renewal = Renewal::Failed(setback.clone());
-            record.failed_renewals = record.failed_renewals.saturating_add(is_automatic.into());
+            record.renewal = outcome.clone();
+            let setback = outcome.setback().filter(|_| !record.is_cancelled())?.clone();
+            record.failed_renewals = record.failed_renewals.saturating_add(counts.into());
             let was_crowded = setback.obstacle == Obstacle::Declined(Decline::Crowded);
             record.crowded_renewals =
                 record.crowded_renewals.saturating_add((is_automatic && was_crowded).into());
-            Some(record.clone())
+            Some((record.clone(), setback))
         })?;
-        let Some(record) = changed else { return Ok(()) };
+        let Some((record, setback)) = changed else { return Ok(()) };
         self.announce(old);
         let now = setback.at;
         if !record.is_active() {

@@ -30,7 +30,7 @@ impl Client {
                 }
                 _ => None,
             };
-            Ok(self.side.env.contracts.complain(id, cycle, &audit, proof.as_ref()))
+            Ok(view.contracts().complain(id, cycle, &audit, proof.as_ref()))
         };
         let plea = |cycle| {
             Ok(Plea::Complaint {
@@ -57,7 +57,7 @@ impl Client {
         let audit = record.audit_opening();
         let key = &record.receipt.verification_key;
         let fee = view.deal.terms.demand_fee;
-        let call = |cycle| Ok(self.side.env.contracts.demand(view.id, cycle, &audit).paying(fee));
+        let call = |cycle| Ok(view.contracts().demand(view.id, cycle, &audit).paying(fee));
         let plea = |cycle| Ok(Plea::Demand { cycle, audit: audit.clone(), verification_key: key.clone() });
         self.side.bring(view, record, arbiter_of(record), cycles, call, plea).await?;
         tracing::warn!("demanded the pieces of {} cycle(s) that the server never delivered", cycles.len());
@@ -75,7 +75,7 @@ impl Client {
         if terms.judge != Judge::Contract {
             return Ok(cycles);
         }
-        let contracts = &self.side.env.contracts;
+        let contracts = view.contracts();
         let each = terms.demand_fee.saturating_add(contracts.fees().await?.deal_call);
         let spendable = contracts.chain().spendable(terms.client).await?;
         let count = spendable.checked_div(each).unwrap_or(Balance::MAX).min(cycles.len() as Balance);
@@ -88,7 +88,7 @@ impl Client {
             "demanding {open} undelivered cycle(s) takes about {} more than the client's account holds; fund {} before {}",
             contracts.chain().properties().token.format(short),
             terms.client,
-            human::time(view.deal.schedule().complaint().end),
+            human::time(view.schedule().complaint().end),
         )))
     }
 
@@ -101,12 +101,12 @@ impl Client {
     ) -> Result<()> {
         let collect = async {
             let env = &self.side.env;
-            let arbiter = env.greet(named(arbiter_of(record))?).await?;
+            let arbiter = env.greet(view.contracts(), named(arbiter_of(record))?).await?;
             let sealed = record.sealed(&env.services)?;
             for &cycle in cycles {
                 // The server may have cleared its root by now, but a response verifies without it.
                 let Some(query) = sealed.valid_query(view, cycle) else { continue };
-                let bytes = arbiter.plead(view.id, &self.side.sign(view.id, Plea::Collect { cycle })).await?;
+                let bytes = arbiter.plead(view.id, &self.side.sign(view, Plea::Collect { cycle })).await?;
                 if bytes.len() as u64 == view.deal.terms.shape.response_len() {
                     let response = Response::new(&view.deal.terms, bytes);
                     self.check(view.id, record, &sealed, cycle, query, response).await?;

@@ -6,7 +6,6 @@ use crate::{
     local::{files, Receipt},
     net::{
         peer::{Access, Peer},
-        wire::Venue,
         Network,
     },
     retry::patiently,
@@ -15,6 +14,7 @@ use crate::{
 };
 use http::StatusCode;
 use rcsp_por::{Restored, Source};
+use rcsp_protocol::Digest;
 use std::{
     io::{self, Write},
     path::Path,
@@ -69,7 +69,7 @@ fn is_worth_resuming(error: &rcsp_por::Error) -> bool {
 struct Download {
     network: Network,
     server: Address,
-    venue: Venue,
+    genesis: Digest,
     access: Access,
     /// Dropped after a failure: a server that restarts has a new certificate.
     peer: Mutex<Option<Arc<Peer>>>,
@@ -84,7 +84,7 @@ impl Download {
         let download = Download {
             network: network.clone(),
             server: placement.server.clone(),
-            venue: Venue { genesis: placement.genesis, contract: placement.contract },
+            genesis: placement.genesis,
             // The first deal's token reads the data for as long as any renewal keeps them.
             access: Access { deal: receipt.deal_id(0)?, token: receipt.secret.deal(0).access_token() },
             peer: Mutex::default(),
@@ -100,7 +100,7 @@ impl Download {
         if let Some(peer) = &*known {
             return Ok(peer.clone());
         }
-        let peer = Peer::connect(&self.network, &self.server, self.venue).await?;
+        let peer = Peer::connect_on_chain(&self.network, &self.server, self.genesis).await?;
         Ok(known.insert(peer.into()).clone())
     }
 

@@ -26,7 +26,7 @@ impl Client {
     /// Commits to both statements and opens the deal, as far as the chain does not show that done.
     pub(super) async fn open_on_chain(&self, id: DealId) -> Result<()> {
         let (record, Sight::Unopened(head)) = self.side.observe(id).await? else { return Ok(()) };
-        let contracts = &self.side.env.contracts;
+        let contracts = &self.side.contracts(id).await?;
         let terms = &record.track.terms;
         let secrets = record.secrets();
         let audit = record.audit_opening();
@@ -36,9 +36,14 @@ impl Client {
             .seal_memo(&record.track.rates)
             .ok_or_else(|| Error::internal("the rates do not fit the memo"))?;
         let price_agreement = price.agreement_id::<Sha2>(terms.client, terms.server);
-        let open = contracts
-            .open(id, price_agreement, terms, secrets.go_ahead().hash::<Sha2>(), &memo)
-            .paying(terms.deposit(Party::Client)?);
+        let go_ahead = secrets.go_ahead().hash::<Sha2>();
+        let open = match record.track.provisions {
+            Some(provisions) => {
+                contracts.open_annexed(id, price_agreement, terms, go_ahead, &memo, provisions)
+            }
+            None => contracts.open(id, price_agreement, terms, go_ahead, &memo),
+        };
+        let open = open.paying(terms.deposit(Party::Client)?);
         let proposals =
             missing_calls(contracts, &head, terms.client, (terms.client, terms.server), &[&audit, &price])
                 .await?;
@@ -46,19 +51,23 @@ impl Client {
             self.side.send(id, &proposals, deadline).await?;
             self.side.send(id, &[open], deadline).await
         };
-        match sent.await {
+        let failure = match sent.await {
             // An earlier try has landed, and is not final yet.
             Err(Error::Chain(SapRefused { .. } | Refused { reason: Refusal::DealExists, .. })) => {
-                Err(Unconfirmed("an earlier one is on its way".into()).into())
+                return Err(Unconfirmed("an earlier one is on its way".into()).into())
             }
-            Err(Error::Chain(Refused { reason: Refusal::BadAgreement, .. })) => {
-                self.give_up(id, StartFailure::Spoiled)?;
-                self.note_failed_start(id, head.time).await?;
-                self.side.finish(id)?;
-                Err(Error::NotStarted(format!("{}; no deposit was paid", StartFailure::Spoiled)))
-            }
-            sent => sent,
-        }
+            Err(Error::Chain(Refused { reason: Refusal::BadAgreement, .. })) => StartFailure::Spoiled,
+            Err(Error::Chain(Refused {
+                reason: Refusal::BadPredecessor | Refusal::LeavesAGap | Refusal::AlreadyRenewed,
+                ..
+            })) => StartFailure::Overtaken,
+            sent => return sent,
+        };
+        let error = Error::NotStarted(format!("{failure}; no deposit was paid"));
+        self.give_up(id, failure)?;
+        self.note_failed_start(id, head.time).await?;
+        self.side.finish(id)?;
+        Err(error)
     }
 
     /// Gives the server the openings and whatever segments it lacks, then the go-ahead. `held` is told how many
@@ -68,13 +77,16 @@ impl Client {
         if record.handover == Handover::Complete || record.track.started_at.is_some() {
             return self.mark(id, Handover::Complete);
         }
+        if record.track.is_called_off() {
+            return Err(Error::NotStarted(format!("{}, and the deposit is back", StartFailure::CalledOff)));
+        }
         if record.handover != Handover::Uploaded {
             self.send_data(id, &record, setup, held).await?;
             self.mark(id, Handover::Uploaded)?;
         }
         let address = &record.receipt.placement()?.server;
         let go_ahead = async {
-            let server = self.side.env.greet(address).await?;
+            let server = self.greet(id, address).await?;
             server.go_ahead(&record.access(id), &record.secrets().go_ahead()).await
         };
         within(record.track.terms.windows.query / GO_AHEAD_SHARE_OF_WINDOW, address, go_ahead).await?;
@@ -92,7 +104,7 @@ impl Client {
         let address = &record.receipt.placement()?.server;
         let proposal = self.proposal(record)?;
         let mut upload = Upload {
-            server: env.greet(address).await?,
+            server: self.greet(id, address).await?,
             host: address.host(),
             access: record.access(id),
             size: record.sealed(&env.services)?.size()?,
@@ -127,7 +139,7 @@ impl Client {
         self.side.db.update(id, |record| record.handover = handover)
     }
 
-    fn give_up(&self, id: DealId, why: StartFailure) -> Result<()> {
+    pub(super) fn give_up(&self, id: DealId, why: StartFailure) -> Result<()> {
         self.side.db.update(id, |record| {
             record.handover = Handover::Abandoned;
             record.start_failure = Some(why);
@@ -139,7 +151,7 @@ impl Client {
         let call_off = async {
             self.give_up(id, StartFailure::SourceChanged)?;
             let record = self.side.db.get(id)?;
-            let server = self.side.env.greet(&record.receipt.placement()?.server).await?;
+            let server = self.greet(id, &record.receipt.placement()?.server).await?;
             server.call_off(&record.access(id)).await
         };
         let refund = match call_off.await {

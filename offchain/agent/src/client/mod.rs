@@ -2,6 +2,7 @@
 
 mod audit;
 mod auto_renew;
+mod cancel;
 mod dealings;
 mod decide;
 mod dispute;
@@ -28,8 +29,11 @@ mod start_failure;
 mod status;
 mod step;
 mod strays;
+mod watch_quote;
+mod watching;
 mod worse;
 
+pub use cancel::Notice;
 pub use get::{get, get_to};
 pub use objection::Objection;
 pub use offer::{price_list, Order};
@@ -42,10 +46,14 @@ pub use renewal::{Obstacle, Setback};
 pub use risk::{Risk, Warning};
 pub use start_failure::StartFailure;
 pub use status::{checked_status, status, DealStatus};
+pub use watch_quote::WatchQuote;
+pub use watching::WatcherStatus;
 
-use crate::{deal::side::Side, local::Blob, Environment, Result};
+use crate::{deal::side::Side, local::Blob, net::peer::Peer, Address, Environment, Result};
+#[cfg(feature = "server")]
+pub(crate) use policy::DEPOSIT_PER_PRICE;
 use rcsp_chain::Head;
-use rcsp_protocol::{Balance, Cycle, DealId};
+use rcsp_protocol::{Balance, Cycle, DealId, Millis};
 pub(crate) use record::Record;
 use tokio::sync::{broadcast, Mutex};
 
@@ -57,6 +65,8 @@ pub struct Client {
     pub(crate) side: Side<Record>,
     policy: Policy,
     renewal_limit: Option<Balance>,
+    /// How long before a deal's last cycle ends it is renewed. With none, it is renewed after that.
+    renews_ahead: Option<Millis>,
     /// Two deals must not both take what is left under that limit, or in the account.
     renewing: Mutex<()>,
     /// The deals that a step in another deal has added or changed.
@@ -72,6 +82,7 @@ impl Client {
             side: Side::open(env)?,
             policy,
             renewal_limit: None,
+            renews_ahead: None,
             renewing: Mutex::default(),
             news: broadcast::Sender::new(NEWS_KEPT),
         })
@@ -83,6 +94,14 @@ impl Client {
         Client { renewal_limit: Some(limit), ..self }
     }
 
+    /// Has it make those renewals this long before a deal's last cycle ends, or as early as the server allows. Each
+    /// starts as that cycle ends, so nothing is paid twice. It tells the public that the client is content.
+    ///
+    /// A deal in version 1 of the contracts is still renewed as its bubble ends.
+    pub fn renewing_ahead(self, time: Millis) -> Client {
+        Client { renews_ahead: Some(time), ..self }
+    }
+
     /// What the service made of the verified response of `cycle`, if anything.
     pub fn output(&self, id: DealId, cycle: Cycle) -> Result<Option<Vec<u8>>> {
         self.side.db.blob(id, Blob::Output, cycle)
@@ -90,6 +109,11 @@ impl Client {
 
     async fn chain_now(&self) -> Result<Head> {
         Ok(self.side.env.contracts.chain().present().await?)
+    }
+
+    /// Greets a peer about the deal `id`.
+    async fn greet(&self, id: DealId, address: &Address) -> Result<Peer> {
+        self.side.env.greet(&self.side.contracts(id).await?, address).await
     }
 
     fn announce(&self, id: DealId) {

@@ -1,16 +1,18 @@
 //! What a client orders, and what a server's price list makes of it.
 
-use super::{objection::ensure_none, Objection, Policy, Quote};
+use super::{objection::ensure_none, Objection, Policy, Quote, WatchQuote};
 use crate::{
     deal::Prices,
     error::DealError,
-    net::{peer::Peer, wire::Venue, Network},
+    net::{peer::Peer, Network},
     price_list::Choice,
     service::Size,
     Address, Mismatch, PriceList, Result,
 };
-use rcsp_chain::Contracts;
-use rcsp_protocol::{AccountId, Delivery, FileStatement, Judge, Terms};
+use rcsp_chain::{Contracts, Version};
+use rcsp_protocol::{
+    AccountId, Delivery, FileStatement, Judge, Provisions, Rates, Succession, Terms, Window,
+};
 
 /// Stands for the client where there is no key.
 const ANY_CLIENT: AccountId = AccountId([0; 32]);
@@ -29,13 +31,32 @@ pub struct Order {
     pub arbiter: Option<Address>,
     /// How responses are to travel.
     pub delivery: Delivery,
+    /// The deposits follow the tiers up to the one that holds this many bytes, and the deal hides among those alone.
+    /// With none, or at a server that takes no ceiling, they follow the top tier.
+    pub ceiling: Option<u64>,
+    /// Who audits while the client is away. It takes version 2 of the contracts, and the contract as judge.
+    pub watcher: Option<Address>,
 }
 
 /// A server's list, and the terms that it gives for one order.
 pub(super) struct Offer {
-    list: PriceList,
-    prices: Prices,
+    pub contracts: Contracts,
+    pub list: PriceList,
+    pub prices: Prices,
     pub terms: Terms,
+    pub ceiling: Option<u64>,
+    pub watcher: Option<WatchQuote>,
+    /// For a renewal: when the cycles of the deal before it end, and whether it can wait behind that.
+    pub predecessor: Option<Predecessor>,
+}
+
+/// The deal that a renewal takes over from.
+#[derive(Clone, Copy)]
+pub(super) struct Predecessor {
+    /// The time for which it is still paid.
+    pub paid_for: Window,
+    /// Set if the renewal has a later start.
+    pub succession: Option<Succession>,
 }
 
 /// The price list that the account of `server` has signed. It needs no key, and refuses a list on which no deal could run.
@@ -51,7 +72,7 @@ async fn signed_list(
     network: &Network,
     server: &Address,
 ) -> Result<Option<PriceList>> {
-    Ok(Peer::connect(network, server, Venue::of(contracts)).await?.greeting.price_list)
+    Ok(Peer::reach(contracts, network, server).await?.greeting.price_list)
 }
 
 impl Order {
@@ -63,6 +84,8 @@ impl Order {
             service: FileStatement::SERVICE.into(),
             arbiter: None,
             delivery: Delivery::Direct,
+            ceiling: None,
+            watcher: None,
         }
     }
 
@@ -74,7 +97,7 @@ impl Order {
         policy: &Policy,
         size: Size,
     ) -> Result<Quote> {
-        self.offer(contracts, network, policy, ANY_CLIENT).await?.quote(contracts, policy, size).await
+        self.offer(contracts, network, policy, ANY_CLIENT).await?.quote(policy, size)
     }
 
     /// What stands in the way of this order, for an input of this size, at a server with this list. It gives as values
@@ -91,7 +114,7 @@ impl Order {
             Err(mismatch) => return vec![Objection::Mismatch(mismatch)],
         };
         let mut objections = policy.objections_to_terms(prices, &self.service, &terms);
-        match list.rates(size.billed, terms.judge) {
+        match rates_under(list, self.ceiling, &terms, size) {
             Ok(rates) => objections.extend(policy.objections_to_rates(prices, &terms, rates)),
             Err(mismatch) => objections.push(Objection::Mismatch(mismatch)),
         }
@@ -113,6 +136,7 @@ impl Order {
             judge: self.judge(),
             delivery: self.delivery,
             cycles: self.cycles,
+            ceiling: self.ceiling,
         })
     }
 
@@ -124,19 +148,41 @@ impl Order {
         policy: &Policy,
         client: AccountId,
     ) -> Result<Offer> {
+        if self.watcher.is_some() {
+            contracts.ensure_version_2("a watcher")?;
+        }
         let list = signed_list(contracts, network, &self.server).await?;
+        self.offer_from(list, contracts, network, policy, client).await
+    }
+
+    /// The same, by the `list` that the server has just shown.
+    pub(super) async fn offer_from(
+        &self,
+        list: Option<PriceList>,
+        contracts: &Contracts,
+        network: &Network,
+        policy: &Policy,
+        client: AccountId,
+    ) -> Result<Offer> {
         let list = list.ok_or_else(|| Mismatch::Service(self.service.clone()))?;
         let terms = self.terms(&list, client)?;
         let prices = Prices::of(contracts).await?;
         let objections = policy.objections_to_terms(&prices, &self.service, &terms);
         ensure_none(&objections, &contracts.chain().properties().token)?;
         self.ensure_arbiter_judges(contracts, network).await?;
-        Ok(Offer { list, prices, terms })
+        let watcher = match &self.watcher {
+            Some(address) => {
+                Some(WatchQuote::ask(contracts, network, policy, address, &terms, terms.cycles).await?)
+            }
+            None => None,
+        };
+        let contracts = contracts.clone();
+        Ok(Offer { contracts, list, prices, terms, ceiling: self.ceiling, watcher, predecessor: None })
     }
 
     async fn ensure_arbiter_judges(&self, contracts: &Contracts, network: &Network) -> Result<()> {
         let Some(arbiter) = &self.arbiter else { return Ok(()) };
-        let greeting = Peer::connect(network, arbiter, Venue::of(contracts)).await?.greeting;
+        let greeting = Peer::reach(contracts, network, arbiter).await?.greeting;
         if !greeting.judges.contains(&self.service) {
             return Err(DealError::NotAnArbiter {
                 arbiter: arbiter.account(),
@@ -148,15 +194,24 @@ impl Order {
     }
 }
 
+fn rates_under(list: &PriceList, ceiling: Option<u64>, terms: &Terms, size: Size) -> Result<Rates, Mismatch> {
+    let rates = list.rates(size.billed, terms.judge)?;
+    list.ensure_under(ceiling, size.billed).map(|()| rates)
+}
+
 impl Offer {
     /// The quote for an input of this size, unless the rates of its tier are refused.
-    pub async fn quote(self, contracts: &Contracts, policy: &Policy, size: Size) -> Result<Quote> {
-        let Offer { list, prices, terms } = self;
-        let rates = list.rates(size.billed, terms.judge)?;
-        ensure_none(
-            &policy.objections_to_rates(&prices, &terms, rates),
-            &contracts.chain().properties().token,
-        )?;
-        Quote::new(list, &prices, terms, rates)
+    pub fn quote(self, policy: &Policy, size: Size) -> Result<Quote> {
+        let rates = rates_under(&self.list, self.ceiling, &self.terms, size)?;
+        let objections = policy.objections_to_rates(&self.prices, &self.terms, rates);
+        ensure_none(&objections, &self.contracts.chain().properties().token)?;
+        Quote::new(self, rates)
+    }
+
+    /// What is agreed beside the terms. Version 1 has no place for it.
+    pub fn provisions(&self) -> Option<Provisions> {
+        let follows = self.predecessor.and_then(|predecessor| predecessor.succession);
+        (self.contracts.deployment().version() != Version::V1)
+            .then_some(Provisions { notice: self.list.notice, follows })
     }
 }

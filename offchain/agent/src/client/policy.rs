@@ -21,7 +21,7 @@ const CYCLES_OF_OVERRUN: Millis = 3;
 /// Answers to demands may add this part of the time that is paid for: a twentieth.
 const PAID_TIME_PER_ANSWER_TIME: Millis = 20;
 /// Deposits follow a list's highest tier, and an honest list may span this factor in price.
-const DEPOSIT_PER_PRICE: Balance = 1000;
+pub(crate) const DEPOSIT_PER_PRICE: Balance = 1000;
 /// A penalty below this part of the price, a hundredth, deters no server.
 const PRICE_PER_LEAST_PENALTY: Balance = 100;
 
@@ -47,6 +47,9 @@ pub struct Policy {
     /// Whether the client runs without a break. If not, the query window must be a twenty-fourth of the cycle or
     /// more, and a client that runs once in every query window must not be able to miss the complaint window.
     pub always_on: bool,
+    /// The highest fee for a cycle that a watcher may ask. By default it is [derived](Prices::highest_watcher_fee) from
+    /// the chain's fees.
+    pub max_watcher_fee: Option<Balance>,
     /// One token of the chain.
     unit: Balance,
     /// Whether the settings name a highest demand fee, which may be the very one of the default.
@@ -83,6 +86,7 @@ impl Policy {
             allow_zero_penalty: false,
             max_deposit: None,
             always_on: false,
+            max_watcher_fee: None,
             unit: chain.token.unit(),
             demand_fee_is_set: false,
             derives_limits: true,
@@ -102,6 +106,7 @@ impl Policy {
             allow_zero_penalty: settings.allow_zero_penalty,
             max_deposit: amount(&settings.max_deposit)?,
             always_on: settings.always_on,
+            max_watcher_fee: amount(&settings.max_watcher_fee)?,
             demand_fee_is_set: settings.max_demand_fee.is_some(),
             ..default
         })
@@ -164,14 +169,14 @@ impl Policy {
     fn window_easy_to_miss(&self, terms: &Terms) -> Option<Objection> {
         let windows = &terms.windows;
         // A cycle this short is of a trial, for which nobody stops the daemon.
-        let is_trial = cycle_length(terms) < 2 * MIN_WINDOW;
+        let is_trial = terms.windows.cycle() < 2 * MIN_WINDOW;
         if self.always_on || is_trial || !self.derives_limits {
             return None;
         }
         let short = |window, length, needed| {
             (length < needed).then_some(Objection::EasyToMiss { window, length, needed })
         };
-        short("query", windows.query, cycle_length(terms) / QUERY_WINDOWS_IN_A_CYCLE)
+        short("query", windows.query, terms.windows.cycle() / QUERY_WINDOWS_IN_A_CYCLE)
             .or_else(|| short("complaint", windows.complaint, windows.query))
     }
 
@@ -183,7 +188,7 @@ impl Policy {
     }
 
     fn long_lock(&self, terms: &Terms) -> Option<Objection> {
-        let cycle = cycle_length(terms);
+        let cycle = terms.windows.cycle();
         let paid_time = cycle.saturating_mul(terms.cycles.into());
         let overrun = longest_lock(terms).saturating_sub(paid_time);
         let in_proportion =
@@ -205,10 +210,6 @@ impl Policy {
         let deposit = terms.deposit(Party::Client).unwrap_or(Balance::MAX);
         (deposit > allowed).then_some(Objection::HighDeposit { deposit, allowed })
     }
-}
-
-fn cycle_length(terms: &Terms) -> Millis {
-    terms.windows.query.saturating_add(terms.windows.proof)
 }
 
 fn windows_to_act_in(terms: &Terms) -> Vec<Named> {

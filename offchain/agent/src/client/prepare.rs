@@ -1,6 +1,6 @@
 //! From an input and an order to a draft of a deal. Nothing is paid or stored yet.
 
-use super::{offer::Offer, source::Source, Client, Order, Policy, Quote, Record};
+use super::{offer::Offer, source::Source, watching::Watching, Client, Order, Policy, Quote, Record};
 use crate::{
     blocking::offload,
     deal::track::Track,
@@ -123,6 +123,7 @@ impl Client {
             client,
             server: order.server.clone(),
             arbiter: order.arbiter.clone(),
+            earlier: Vec::new(),
         };
         let contents = Contents {
             service: &order.service,
@@ -147,11 +148,15 @@ impl Client {
     ) -> Result<Draft> {
         let env = &self.side.env;
         let size = Sealed::new(&env.services, &offer.terms, &receipt.audit_opening(generation))?.size()?;
-        let quote = offer.quote(&env.contracts, policy, size).await?;
-        self.side.ensure_affordable(&quote.terms, 0, None).await?;
+        let ceiling = offer.ceiling;
+        let quote = offer.quote(policy, size)?;
+        self.side.ensure_can_pay(quote.budget, 0, None).await?;
         let id = receipt.deal_id(generation)?;
-        let track = Track::new(quote.terms.clone(), quote.rates, 0);
-        let record = Record::new(track, receipt, generation);
+        let mut track = Track::new(quote.terms.clone(), quote.rates, 0);
+        track.provisions = quote.provisions;
+        let mut record = Record::new(track, receipt.placed_in(&quote.deployment), generation);
+        record.ceiling = ceiling;
+        record.watching = quote.watcher.as_ref().map(Watching::wanted);
         Ok(Draft { id, record, setup: None, quote: Some(quote), size, _source: None })
     }
 

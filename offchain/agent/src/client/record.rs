@@ -2,22 +2,24 @@
 
 use super::{
     renewal::{self, Renewal},
+    watching::Watching,
     StartFailure,
 };
 use crate::{
     deal::{side::Tracked, track::Track},
-    error::ClientError,
     local::{
         db::{self, Role},
         secret::DealSecrets,
         Placement, Receipt,
     },
-    net::{peer::Access, wire::Venue},
+    net::peer::Access,
     service::{sealed::Sealed, Services},
     Result,
 };
+use rcsp_chain::Deployment;
 use rcsp_protocol::{
-    Balance, Cycle, DealId, FileStatement, Judge, Millis, Opening, Party, PieceIndex, Statement, Timestamp,
+    Balance, Cycle, DealId, Digest, FileStatement, Judge, Millis, Opening, Party, PieceIndex, Statement,
+    Timestamp,
 };
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -111,6 +113,18 @@ pub(crate) struct Record {
     pub attended_at: Option<Timestamp>,
     /// When the owner was told that the server no longer keeps the file.
     pub gone_at: Option<Timestamp>,
+    /// The size among whose tiers the deal hides, if its owner chose one.
+    #[serde(default)]
+    pub ceiling: Option<u64>,
+    /// How long ahead its server renews, as last heard.
+    #[serde(default)]
+    pub server_renews_ahead: Option<Millis>,
+    /// The watcher that its owner wants.
+    #[serde(default)]
+    pub watching: Option<Watching>,
+    /// The audited cycles whose query was a watcher's.
+    #[serde(default)]
+    pub asked_by_watcher: BTreeSet<Cycle>,
 }
 
 impl db::Record for Record {
@@ -136,8 +150,12 @@ impl Tracked for Record {
         &mut self.disputed
     }
 
-    fn ensure_venue(&self, venue: Venue) -> Result<()> {
-        self.receipt.placement()?.ensure_at(venue)
+    fn deployment(&self) -> Option<&Deployment> {
+        self.receipt.deployment()
+    }
+
+    fn ensure_chain(&self, genesis: Digest) -> Result<()> {
+        self.receipt.placement()?.ensure_on(genesis)
     }
 
     fn dispute_fees(&self, now: Timestamp) -> Balance {
@@ -150,13 +168,10 @@ impl Tracked for Record {
 }
 
 impl Placement {
-    /// Refuses another chain, or another deployment on the same one.
-    pub(super) fn ensure_at(&self, venue: Venue) -> Result<()> {
-        if self.genesis != venue.genesis {
-            return Err(rcsp_chain::Error::WrongChain { expected: self.genesis, found: venue.genesis }.into());
-        }
-        if self.contract != venue.contract {
-            return Err(ClientError::OtherDeployment(self.deployment.clone()).into());
+    /// Refuses another chain.
+    pub(super) fn ensure_on(&self, genesis: Digest) -> Result<()> {
+        if self.genesis != genesis {
+            return Err(rcsp_chain::Error::WrongChain { expected: self.genesis, found: genesis }.into());
         }
         Ok(())
     }
@@ -184,6 +199,10 @@ impl Record {
             was_awaited: false,
             attended_at: None,
             gone_at: None,
+            ceiling: None,
+            server_renews_ahead: None,
+            watching: None,
+            asked_by_watcher: BTreeSet::new(),
         }
     }
 
@@ -244,6 +263,17 @@ impl Record {
         self.is_active() || self.is_starting(now)
     }
 
+    /// Whether its owner has said, here or by notice from anywhere, that the file is to go when the deal ends.
+    pub fn is_cancelled(&self) -> bool {
+        let is_under_notice = self.track.cycles_after_notice.is_some();
+        self.renewal == Renewal::Cancelled || (is_under_notice && self.renewal.begun().is_none())
+    }
+
+    /// Whether a renewal is wanted, and none is under way or has been paid for in vain.
+    pub fn awaits_renewal(&self) -> bool {
+        self.renewal.is_awaited() && self.track.is_running() && !self.is_cancelled()
+    }
+
     pub fn is_storage(&self) -> bool {
         self.receipt.service == FileStatement::SERVICE
     }
@@ -261,7 +291,7 @@ impl Record {
     /// The cycles with neither a result nor a dispute.
     pub fn open_cycles(&self) -> impl Iterator<Item = Cycle> + '_ {
         let is_open = |cycle: &Cycle| !self.audits.contains_key(cycle) && !self.disputed.contains(cycle);
-        self.track.terms.all_cycles().filter(is_open)
+        self.track.all_cycles().filter(is_open)
     }
 
     /// Those of them that are over at `now`.
@@ -275,9 +305,9 @@ impl Record {
         self.disputed.iter().copied().filter(|cycle| !self.audits.contains_key(cycle))
     }
 
-    /// Notes how a rehearsal or a try went, unless another process has begun a renewal meanwhile.
+    /// Notes how a rehearsal or a try went, unless another process has begun a renewal, or cancelled, meanwhile.
     pub fn note_renewal(&mut self, renewal: Renewal) {
-        if self.renewal.begun().is_none() {
+        if self.renewal.begun().is_none() && !self.is_cancelled() {
             self.renewal = renewal;
         }
     }

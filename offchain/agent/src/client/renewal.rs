@@ -19,6 +19,8 @@ pub(crate) enum Renewal {
     Begun(DealId),
     /// The last one that was begun will never start.
     Failed(Setback),
+    /// The owner wants the file no longer, so no agent renews the deal unasked.
+    Cancelled,
 }
 
 /// Why a deal that was to be renewed is not.

@@ -1,11 +1,7 @@
 //! Finding the deal that holds an input already, or was about to, so that storing it again never pays twice.
 
 use super::{record::Handover, source::Source, Client, Draft, Order, Record};
-use crate::{
-    deal::side::{phase_of, Sight},
-    service::Progress,
-    Result,
-};
+use crate::{deal::side::Sight, service::Progress, Result};
 use rcsp_protocol::{Phase, Timestamp};
 
 impl Client {
@@ -30,6 +26,9 @@ impl Client {
             let setup = self.set_up(order, source, &record.receipt.secret, progress.clone()).await?;
             if setup.metadata == record.receipt.metadata && setup.input_len == record.receipt.bytes {
                 record.receipt.relocate(&order.server)?;
+                if order.watcher.is_some() && record.watching.is_none() {
+                    tracing::warn!("the deal was begun with no watcher, and resuming it appoints none");
+                }
                 let mut draft = self.resumed_draft(id, record)?;
                 draft.setup = Some(setup);
                 return Ok(Some(draft));
@@ -65,14 +64,14 @@ impl Client {
     }
 }
 
-/// Whether the deal holds its data, or still may come to.
+/// Whether the deal holds its data, or still may come to, and its owner has not given it up.
 fn can_go_on(record: &Record, sight: &Sight, now: Timestamp) -> bool {
     let is_over = match sight {
         Sight::Unopened(_) => false,
-        Sight::Deal(view) => phase_of(view) == Phase::Settleable,
+        Sight::Deal(view) => view.phase() == Phase::Settleable,
         Sight::Gone => true,
     };
-    record.stands(now) && !is_over
+    record.stands(now) && !is_over && !record.is_cancelled()
 }
 
 fn is_half_uploaded(record: &Record) -> bool {

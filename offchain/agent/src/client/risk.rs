@@ -54,6 +54,12 @@ pub enum Risk {
     },
     /// The last deal that held the file has ended, although it was to be renewed or while nobody looked.
     Gone,
+    /// The deal was to have a watcher, and that is not at work.
+    #[non_exhaustive]
+    Unwatched {
+        /// Why, in words for a person.
+        reason: String,
+    },
 }
 
 impl fmt::Display for Risk {
@@ -85,6 +91,7 @@ impl fmt::Display for Risk {
                 )
             }
             Risk::NotStored { reason } => write!(f, "the file is not stored, as {reason}"),
+            Risk::Unwatched { reason } => write!(f, "its watcher is not at work: {reason}"),
             Risk::Gone => f.write_str(
                 "the file is gone: its deal has ended and was not renewed, so the server no longer keeps it",
             ),
@@ -132,7 +139,7 @@ impl Record {
         let kept_until = self.kept_until();
         // Whoever has just started a deal knows when it ends.
         let is_near = cycle > Cycle(1) && kept_until.saturating_sub(now) <= NOTICE;
-        let is_last = cycle == Cycle(self.track.terms.cycles);
+        let is_last = cycle == Cycle(self.track.cycles());
         if self.is_storage() && self.renewal.begun().is_none() && (is_near || is_last) {
             let warning = Warning::EndsSoon { deal, name: self.receipt.name(), kept_until };
             tracing::warn!(message = &warning as &dyn Error);
@@ -144,7 +151,13 @@ impl Record {
         if !self.is_active() {
             return Vec::new();
         }
-        let risks = [self.failed_audit(), self.undelivered(now), self.unattended(now), self.not_renewed(now)];
+        let risks = [
+            self.failed_audit(),
+            self.undelivered(now),
+            self.unattended(now),
+            self.not_renewed(now),
+            self.unwatched(now),
+        ];
         risks.into_iter().flatten().collect()
     }
 
@@ -177,7 +190,15 @@ impl Record {
         self.fetch_failures.is_some_and(|failures| cycle <= failures.newest_cycle)
     }
 
+    fn unwatched(&self, now: Timestamp) -> Option<Risk> {
+        let failure = self.watching.as_ref()?.failure.as_ref().filter(|_| now < self.kept_until())?;
+        Some(Risk::Unwatched { reason: failure.reason.clone() })
+    }
+
     fn not_renewed(&self, now: Timestamp) -> Option<Risk> {
+        if self.is_cancelled() {
+            return None;
+        }
         let window = self.track.schedule(now).complaint();
         let is_overdue = now >= window.start.saturating_add(self.track.terms.windows.complaint / 4);
         let setback = match self.renewal.setback() {
@@ -221,9 +242,9 @@ impl Record {
         self.is_storage() && has_ended && self.renewal.begun().is_none()
     }
 
-    /// Whether the owner had asked to keep the file, and did not end the deal by consent after all.
+    /// Whether the owner had asked to keep the file, and did not end the deal by consent or notice after all.
     pub(super) fn was_to_be_kept(&self) -> bool {
-        self.renewal != Renewal::Unasked && self.track.status != Some(Status::Closed)
+        self.renewal != Renewal::Unasked && self.track.status != Some(Status::Closed) && !self.is_cancelled()
     }
 }
 

@@ -25,7 +25,8 @@ impl Client {
         Ok(())
     }
 
-    /// Pays the deposit, uploads, and gives the server the go-ahead. `progress` counts the stored bytes.
+    /// Pays the deposit, appoints any watcher, uploads, and gives the server the go-ahead. `progress` counts the stored
+    /// bytes. A watcher that fails does not stop the deal: that is a [`Risk`](super::Risk), and is tried again.
     ///
     /// After [`Error::NotStarted`], [`why_not_started`](Self::why_not_started) gives the reason as a value.
     pub async fn start(&self, draft: Draft, progress: Progress) -> Result<DealId> {
@@ -33,6 +34,8 @@ impl Client {
         self.begin(&draft).await?;
         let _starting = self.await_start(id).await?;
         patiently(|| 0, || self.open_on_chain(id)).await?;
+        // Before the go-ahead, with which the first cycle can begin.
+        self.try_to_engage_watcher(id, self.engage_watcher(id)).await?;
         let sent = Arc::new(AtomicU64::new(0));
         // Each try reports how much the server holds by then.
         let held: Progress = Arc::new({
@@ -41,6 +44,9 @@ impl Client {
         });
         let handed =
             patiently(|| sent.load(Relaxed), || self.hand_over(id, draft.setup.as_ref(), &held)).await;
+        if handed.is_ok() {
+            self.try_to_engage_watcher(id, patiently(|| 0, || self.engage_watcher(id))).await?;
+        }
         let record = self.side.db.get(id)?;
         match handed {
             Ok(()) => Ok(id),

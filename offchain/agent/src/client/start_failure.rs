@@ -1,6 +1,6 @@
 //! Why a deal has not started.
 
-use super::{record::Handover, Client, Obstacle, Record, Setback};
+use super::{record::Handover, renewal::Renewal, Client, Obstacle, Record, Setback};
 use crate::{
     deal::patience::within,
     human,
@@ -42,6 +42,12 @@ pub enum StartFailure {
     /// The server does not have everything yet. Preparing and starting the same order again resumes it.
     #[error("its start was cut short")]
     Interrupted,
+    /// It is a renewal, and notice or a close by consent ended it before it began. Nothing was paid.
+    #[error("it was called off")]
+    CalledOff,
+    /// The deal that it was to follow had meanwhile ended, got notice or got another renewal. No deposit was paid.
+    #[error("the deal that it was to follow changed before it was opened")]
+    Overtaken,
 }
 
 impl StartFailure {
@@ -54,6 +60,7 @@ impl StartFailure {
     /// What the chain alone says of a deal that will never start.
     pub(super) fn seen_in(record: &Record) -> StartFailure {
         match record.track.status {
+            _ if record.track.is_called_off() => StartFailure::CalledOff,
             _ if was_turned_down(record) => {
                 StartFailure::Declined { reason: Decline::Other, words: "it gave no reason".into() }
             }
@@ -62,14 +69,15 @@ impl StartFailure {
         }
     }
 
-    /// The same, as what keeps the deal before this one from being renewed.
-    pub(super) fn as_setback(&self, at: Timestamp) -> Setback {
+    /// What becomes of the renewal of the deal before this one.
+    pub(super) fn as_renewal(&self, at: Timestamp) -> Renewal {
         let obstacle = match self {
+            StartFailure::CalledOff => return Renewal::Cancelled,
             StartFailure::Declined { reason, .. } => Obstacle::Declined(*reason),
             StartFailure::NotAccepted | StartFailure::NotOpened => Obstacle::NotAccepted,
             _ => Obstacle::Other,
         };
-        Setback { obstacle, reason: format!("the renewal did not start, as {self}"), at }
+        Renewal::Failed(Setback { obstacle, reason: format!("the renewal did not start, as {self}"), at })
     }
 }
 
@@ -111,7 +119,7 @@ impl Client {
             }
         };
         match record.renews {
-            Some(old) => self.note_failed_renewal(old, id, failure.as_setback(now)),
+            Some(old) => self.note_failed_renewal(old, id, failure.as_renewal(now)),
             None => Ok(()),
         }
     }
@@ -121,7 +129,7 @@ impl Client {
             return None;
         }
         let server = &record.receipt.placement().ok()?.server;
-        let ask = async { self.side.env.greet(server).await?.reception(&record.access(id)).await };
+        let ask = async { self.greet(id, server).await?.reception(&record.access(id)).await };
         let patience = WAIT_FOR_A_REASON.min(record.track.terms.windows.complaint / 8);
         StartFailure::declined_in(&within(patience, server, ask).await.ok()?)
     }

@@ -1,15 +1,16 @@
 //! How a client's deals stand. It needs no key, and changes nothing.
 
-use super::{decide::NOTICE, renewal::Renewal, strays::strays, Audit, Record, Risk, StartFailure};
+use super::{
+    decide::NOTICE, strays::strays, watching::Watching, Audit, Record, Risk, StartFailure, WatcherStatus,
+};
 use crate::{
     deal::{side::Sight, Summary},
     local::{db::Db, Home},
-    net::wire::Venue,
     Address, Result,
 };
 use futures::{stream, StreamExt};
 use rcsp_chain::{Chain, Contracts};
-use rcsp_protocol::{text, Balance, Cycle, DealId, Party, Timestamp};
+use rcsp_protocol::{text, Balance, Cycle, DealId, Timestamp};
 use serde::Serialize;
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -53,6 +54,12 @@ pub struct DealStatus {
     pub checked: bool,
     /// When an agent of this home last had done all that was due. The cycles' results are as old as this.
     pub attended_at: Timestamp,
+    /// Whether its owner has cancelled it, so that no client renews it unasked.
+    pub cancelled: bool,
+    /// Its watcher.
+    pub watcher: Option<WatcherStatus>,
+    /// The cycles among `audits` whose query was a watcher's. The results are this client's own all the same.
+    pub asked_by_watcher: BTreeSet<Cycle>,
 }
 
 impl DealStatus {
@@ -91,7 +98,7 @@ pub fn status(home: &Home, now: Timestamp) -> Result<Vec<DealStatus>> {
 /// One that cannot be read is logged, and is not [`checked`](DealStatus::checked).
 pub async fn checked_status(home: &Home, chain: Arc<dyn Chain>) -> Result<Vec<DealStatus>> {
     let now = chain.present().await?.time;
-    let checks = stream::iter(entries(home)?).map(|entry| entry.checked_on(chain.clone()));
+    let checks = stream::iter(entries(home)?).map(|entry| entry.checked_on(chain.clone(), now));
     let mut entries: Vec<Entry> = checks.buffered(DEALS_READ_AT_ONCE).collect().await;
     let known: BTreeSet<DealId> = entries.iter().map(|entry| entry.id).collect();
     for (id, mut record) in strays(home, &chain, |id| known.contains(&id)).await? {
@@ -104,12 +111,15 @@ pub async fn checked_status(home: &Home, chain: Arc<dyn Chain>) -> Result<Vec<De
 }
 
 impl Entry {
-    async fn checked_on(mut self, chain: Arc<dyn Chain>) -> Entry {
+    async fn checked_on(mut self, chain: Arc<dyn Chain>, now: Timestamp) -> Entry {
         if self.record.track.finished {
             return self;
         }
         match self.read(chain).await {
             Ok(Sight::Deal(view)) => self.record.track.note(&view),
+            Ok(Sight::Gone) if self.record.track.waits_for_its_start(now) => {
+                self.record.track.note_call_off()
+            }
             Ok(Sight::Gone) => self.record.track.finished = true,
             Ok(Sight::Unopened(_)) => {}
             Err(error) => {
@@ -122,8 +132,8 @@ impl Entry {
 
     async fn read(&self, chain: Arc<dyn Chain>) -> Result<Sight> {
         let placement = self.record.receipt.placement()?;
+        placement.ensure_on(chain.properties().genesis)?;
         let contracts = Contracts::at(chain, placement.deployment.clone());
-        placement.ensure_at(Venue::of(&contracts))?;
         let track = &self.record.track;
         Sight::of(&contracts, self.id, track.status.map(|_| track.seen_in_block)).await
     }
@@ -156,7 +166,7 @@ fn take_off_failed_renewals(entries: &mut [Entry], now: Timestamp) {
     let failures: BTreeMap<DealId, StartFailure> = entries.iter().filter(has_failed).map(failure).collect();
     for Entry { record, .. } in entries {
         if let Some(failure) = record.renewal.begun().and_then(|id| failures.get(&id)) {
-            record.renewal = Renewal::Failed(failure.as_setback(now));
+            record.renewal = failure.as_renewal(now);
         }
     }
 }
@@ -190,7 +200,7 @@ fn describe(entry: &Entry, now: Timestamp, file_gone: bool, risks: Vec<Risk>) ->
     let failed = record.audits.values().filter(|audit| audit.is_failure()).count();
     let earned = record.audits.len() - failed;
     Ok(DealStatus {
-        summary: Summary::new(entry.id, &record.track, Party::Client, now),
+        summary: Summary::new(entry.id, record, now),
         name: record.receipt.name(),
         bytes: record.receipt.bytes,
         server: record.receipt.placement()?.server.clone(),
@@ -199,10 +209,13 @@ fn describe(entry: &Entry, now: Timestamp, file_gone: bool, risks: Vec<Risk>) ->
         price_so_far: rates.price.saturating_mul(earned as Balance),
         penalties_so_far: rates.penalty.saturating_mul(failed as Balance),
         renewed_by: record.renewal.begun(),
-        awaits_renewal: record.renewal.is_awaited() && record.track.is_running(),
+        awaits_renewal: record.awaits_renewal(),
         file_gone,
         risks,
         checked: entry.checked,
         attended_at: record.last_attended(),
+        cancelled: record.is_cancelled(),
+        watcher: record.watching.as_ref().map(Watching::status),
+        asked_by_watcher: record.asked_by_watcher.clone(),
     })
 }

@@ -62,17 +62,19 @@ impl Client {
         let now = view.head.time;
         let is_being_renewed = self.is_being_renewed(id).await?;
         keep_if_possible(self.tell_if_left_waiting(id, now));
+        keep_if_possible(self.heed_appointment(&view));
         self.tell_if_gone(id, now)?;
         let record = self.side.db.get(id)?;
-        let posts = decide::load_posts(&self.side.env.contracts, &mut view, &record).await?;
+        let posts = decide::load_posts(&mut view, &record).await?;
         let situation = Situation {
-            deal: &view.deal,
+            course: view.course(),
             block: view.head.number,
             now,
             posts,
             record: &record,
             presence,
             renews: self.renews(&record),
+            renews_ahead: self.renews_ahead,
             is_being_renewed,
         };
         match self.perform(situation.next_step(), &view, &record).await {
@@ -98,7 +100,13 @@ impl Client {
                 let hand_over = self.hand_over(id, None, &progress);
                 return self.go_on_starting(id, record, view.head, hand_over).await;
             }
-            Step::Refund => self.side.send(id, &[self.side.env.contracts.refund(id)], None).await?,
+            Step::EngageWatcher => {
+                let engage = self.try_to_engage_watcher(id, self.engage_watcher(id));
+                return self.go_on_starting(id, record, view.head, engage).await;
+            }
+            Step::TakeBackUnused => self.side.take_back_unused(view).await?,
+            Step::AuditDisputed(cycles) => self.audit_disputed(view, record, cycles).await?,
+            Step::Refund => self.side.send(id, &[view.contracts().refund(id)], None).await?,
             Step::Query(cycle) => self.post_query(view, record, cycle).await?,
             Step::Audit(cycles) => self.audit(view, record, cycles).await?,
             Step::AuditAgain(cycles) => self.audit_again(view, record, cycles).await?,

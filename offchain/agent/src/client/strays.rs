@@ -4,7 +4,6 @@ use super::{import::recover_record, receipts, Client, Record};
 use crate::{
     human,
     local::{files, Home, Receipt},
-    net::wire::Venue,
     Result,
 };
 use rcsp_chain::{Chain, Contracts};
@@ -35,7 +34,7 @@ async fn look_up(id: DealId, path: &Path, chain: &Arc<dyn Chain>) -> Result<Opti
     };
     let Ok(placement) = receipt.placement() else { return Ok(None) };
     let contracts = Contracts::at(chain.clone(), placement.deployment.clone());
-    if placement.ensure_at(Venue::of(&contracts)).is_err() {
+    if placement.ensure_on(chain.properties().genesis).is_err() {
         return Ok(None);
     }
     let view = match contracts.view(&chain.head().await?, id).await {
@@ -50,14 +49,12 @@ async fn look_up(id: DealId, path: &Path, chain: &Arc<dyn Chain>) -> Result<Opti
 }
 
 impl Client {
-    /// Imports the strays of this account and deployment.
+    /// Imports the strays of this account.
     pub(super) async fn take_up_strays(&self) -> Result<()> {
         let env = &self.side.env;
         let known = self.side.db.ids()?;
         for (id, record) in strays(&env.home, env.contracts.chain(), |id| known.contains(&id)).await? {
-            let placement = record.receipt.placement()?;
-            let is_ours =
-                placement.client == env.signer.account() && placement.ensure_at(env.venue()).is_ok();
+            let is_ours = record.receipt.client() == Some(env.signer.account());
             // Another process, or the import of another stray, may have added it meanwhile.
             if is_ours && self.side.db.find(id)?.is_none() {
                 self.import(&record.receipt).await?;

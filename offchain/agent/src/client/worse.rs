@@ -8,11 +8,17 @@ use std::cmp::Ordering;
 pub(super) struct Bargain<'a> {
     pub terms: &'a Terms,
     pub rates: &'a Rates,
+    /// In cycles. With none, no notice can be given.
+    pub notice: Option<u32>,
 }
 
 impl Bargain<'_> {
     fn cycle(&self) -> Millis {
-        self.terms.windows.query.saturating_add(self.terms.windows.proof).max(1)
+        self.terms.windows.cycle().max(1)
+    }
+
+    fn notice_period(&self) -> Millis {
+        self.notice.map_or(Millis::MAX, |cycles| self.cycle().saturating_mul(cycles.into()))
     }
 
     /// What the client locks for each cycle.
@@ -52,6 +58,7 @@ pub(super) fn worsening(old: Bargain<'_>, new: Bargain<'_>) -> Option<&'static s
         (rises(|it| it.terms.demand_fee), "the demand fee is higher for the same time"),
         (falls(|it| it.terms.shape.pieces.into()), "there are fewer challenges in the same time"),
         (new.cycle() < old.cycle(), "the cycles are shorter, which takes more fees"),
+        (new.notice_period() > old.notice_period(), "the notice period is longer"),
         (after.accept < before.accept, "the accept window is shorter"),
         (after.query < before.query, "the query window is shorter"),
         (after.complaint < before.complaint, "the complaint window is shorter"),
@@ -79,7 +86,17 @@ mod tests {
         let mut terms = old_terms.clone();
         let mut rates = old_rates;
         change(&mut terms, &mut rates);
-        worsening(Bargain { terms: &old_terms, rates: &old_rates }, Bargain { terms: &terms, rates: &rates })
+        let old = Bargain { terms: &old_terms, rates: &old_rates, notice: None };
+        worsening(old, Bargain { terms: &terms, rates: &rates, notice: None })
+    }
+
+    #[test]
+    fn a_longer_notice_period_is_worse_and_any_is_better_than_none() {
+        let (terms, rates) = (terms(), Rates::default());
+        let with = |notice| Bargain { terms: &terms, rates: &rates, notice };
+        assert_eq!(worsening(with(Some(2)), with(Some(3))), Some("the notice period is longer"));
+        assert_eq!(worsening(with(Some(2)), with(Some(2))), None);
+        assert_eq!(worsening(with(None), with(Some(4096))), None);
     }
 
     fn double_everything(terms: &mut Terms, rates: &mut Rates) {

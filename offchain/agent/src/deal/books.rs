@@ -1,6 +1,10 @@
 //! What a deal has done to a party's balance, item by item.
 
-use super::{prices::times, track::Track, Ending};
+use super::{
+    prices::{sum, times},
+    track::Track,
+    Ending,
+};
 use rcsp_protocol::{Balance, Judge, Party, Payouts, Rates, Status};
 use serde::{Serialize, Serializer};
 use std::{collections::BTreeSet, fmt, iter::Sum};
@@ -25,6 +29,9 @@ pub struct Books {
     /// The fees of the demands that the server answered in full.
     #[serde(serialize_with = "decimal")]
     pub demand_fees: i128,
+    /// The fees of the client's watchers.
+    #[serde(serialize_with = "decimal")]
+    pub watcher: i128,
     /// What the party's promises paid to their receivers.
     #[serde(serialize_with = "decimal")]
     pub promises: i128,
@@ -34,7 +41,7 @@ pub struct Books {
     /// The storage deposits that have not come back.
     #[serde(serialize_with = "decimal")]
     pub storage_deposit: i128,
-    /// The deposit and the demand fees, while the contract holds them.
+    /// The deposit, the demand fees and the money for watchers, while the contract holds them.
     #[serde(serialize_with = "decimal")]
     pub locked: i128,
     /// A payout that could not be transferred, and waits to be withdrawn.
@@ -91,6 +98,7 @@ impl Books {
             self.refunds,
             self.arbiter,
             self.demand_fees,
+            self.watcher,
             self.promises,
             self.fees,
             self.storage_deposit,
@@ -102,6 +110,7 @@ impl Books {
 
     pub(crate) fn of(track: &Track, party: Party) -> Books {
         let mut books = Books {
+            watcher: paid(track.ledger.paid_to_watchers),
             fees: paid(track.fees),
             storage_deposit: track.storage_deposit.saturating_neg(),
             ..Books::default()
@@ -130,7 +139,7 @@ impl Books {
             Party::Client => times(track.terms.demand_fee, track.ledger.demands),
             Party::Server => 0,
         };
-        self.locked = paid(track.terms.deposit(party).unwrap_or(0).saturating_add(demand_fees));
+        self.locked = paid(sum([track.stake(party), demand_fees, track.ledger.held_for_watchers]));
     }
 
     fn enter_ending(&mut self, track: &Track, party: Party, ending: Ending) {
@@ -140,7 +149,7 @@ impl Books {
         self.price = gain(ending.payouts);
         if track.status == Some(Status::Settled) {
             // The payout is linear in the rates, so the contract's own formula gives each rate's part of it.
-            let gain_by = |rates| match Payouts::at_settlement(terms, rates, ending.faults) {
+            let gain_by = |rates| match Payouts::after_cycles(terms, track.cycles(), rates, ending.faults) {
                 Ok(payouts) => gain(payouts),
                 Err(_) => 0,
             };
@@ -175,6 +184,7 @@ impl<'a> Sum<&'a Books> for Books {
             refunds: all.refunds.saturating_add(one.refunds),
             arbiter: all.arbiter.saturating_add(one.arbiter),
             demand_fees: all.demand_fees.saturating_add(one.demand_fees),
+            watcher: all.watcher.saturating_add(one.watcher),
             promises: all.promises.saturating_add(one.promises),
             fees: all.fees.saturating_add(one.fees),
             storage_deposit: all.storage_deposit.saturating_add(one.storage_deposit),

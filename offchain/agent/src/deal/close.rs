@@ -28,9 +28,9 @@ pub struct Split {
 impl Split {
     fn leaving_client(view: &DealView, amount: Balance) -> Result<Split> {
         let payouts = Payouts::by_consent(&view.deal.terms, amount)?;
-        let schedule = view.deal.schedule();
+        let schedule = view.schedule();
         let cycle = schedule.cycle_at(view.head.time);
-        let is_quiet_period = view.deal.terms.ensure_cycle(cycle).is_err();
+        let is_quiet_period = view.course().ensure_cycle(cycle).is_err();
         let lapses_at = if is_quiet_period { schedule.bubble().end } else { schedule.proof(cycle).end };
         Ok(Split { client: payouts.client, server: payouts.server, lapses_at })
     }
@@ -61,11 +61,13 @@ pub async fn proposed(contracts: &Contracts, signer: &Signer, id: DealId) -> Res
 pub async fn proposed_to(contracts: &Contracts, account: AccountId, id: DealId) -> Result<Split> {
     let view = view_now(contracts, id).await?;
     let other = party(&view, account)?.other();
-    let to_client = view.deal.approved_split(other, view.head.time).ok_or(DealError::NoProposal(other))?;
+    let to_client =
+        view.course().approved_split(other, view.head.time).ok_or(DealError::NoProposal(other))?;
     Split::leaving_client(&view, to_client)
 }
 
-/// Approves `split` in public, and says whether that closed the deal. Once it has, the server may delete the data.
+/// Approves `split` in public, and says whether that closed the deal. Once it has, the server may delete the data,
+/// and a renewal that has not begun is called off.
 pub async fn approve(contracts: &Contracts, signer: &Signer, id: DealId, split: &Split) -> Result<bool> {
     let call = approval(contracts, signer, id, split).await?;
     contracts.send(signer, &[call], Some(split.lapses_at)).await?;
@@ -84,7 +86,7 @@ async fn approval(contracts: &Contracts, signer: &Signer, id: DealId, split: &Sp
     Refusal::WrongStatus.unless(view.deal.status == Status::Active)?;
     // What was fair in one cycle is not in the next.
     Refusal::TooLate.unless(view.head.time < split.lapses_at)?;
-    Ok(contracts.approve_close(id, view.deal.schedule().cycle_at(view.head.time), split.client))
+    Ok(contracts.approve_close(id, view.schedule().cycle_at(view.head.time), split.client))
 }
 
 async fn withdrawal(contracts: &Contracts, signer: &Signer, id: DealId) -> Result<Call> {
@@ -99,14 +101,14 @@ async fn is_closed(contracts: &Contracts, id: DealId) -> Result<bool> {
 
 impl<R: Tracked> Side<R> {
     pub async fn approve_close(&self, id: DealId, split: &Split) -> Result<bool> {
-        let contracts = &self.env.contracts;
+        let contracts = &self.contracts(id).await?;
         let call = approval(contracts, &self.env.signer, id, split).await?;
         self.send(id, &[call], Some(split.lapses_at)).await?;
         is_closed(contracts, id).await
     }
 
     pub async fn withdraw_approval(&self, id: DealId) -> Result<()> {
-        let call = withdrawal(&self.env.contracts, &self.env.signer, id).await?;
+        let call = withdrawal(&self.contracts(id).await?, &self.env.signer, id).await?;
         self.send(id, &[call], None).await
     }
 }

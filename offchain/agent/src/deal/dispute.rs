@@ -32,7 +32,7 @@ impl<R: Tracked> Side<R> {
         plea: impl Fn(Cycle) -> Result<Plea> + Sync,
     ) -> Result<()> {
         let id = view.id;
-        let deadline = view.deal.schedule().complaint().end;
+        let deadline = view.schedule().complaint().end;
         // The dispute may take the whole window, so promises come first; but they do not hold it up.
         if let Err(error) = self.open_promises(view, record.track()).await {
             tracing::warn!("could not open a promise yet: {error}");
@@ -44,9 +44,9 @@ impl<R: Tracked> Side<R> {
         }
         let address = named(arbiter)?;
         within(half_of_the_rest(view.head.time, deadline), address, async {
-            let arbiter = self.env.greet(address).await?;
+            let arbiter = self.env.greet(view.contracts(), address).await?;
             for &cycle in cycles {
-                arbiter.plead(id, &self.sign(id, plea(cycle)?)).await?;
+                arbiter.plead(id, &self.sign(view, plea(cycle)?)).await?;
                 self.mark_disputed(id, &[cycle])?;
             }
             Ok(())

@@ -46,7 +46,7 @@ impl Need {
         let terms = &track.terms;
         let left = track.cycles_left(now);
         let steady = sum([prices.fees(terms, R::PARTY, left), prices.pages(terms, R::PARTY, left)]);
-        let cycle = terms.windows.query.saturating_add(terms.windows.proof);
+        let cycle = terms.windows.cycle();
         Need {
             steady,
             steady_per_millisecond: steady as f64 / (f64::from(left.max(1)) * cycle as f64),
@@ -102,12 +102,8 @@ impl<R: Tracked> Side<R> {
         )))
     }
 
-    /// Fails unless the account can take on a deal with these terms, and `more`, beside its running ones.
-    pub async fn ensure_affordable(&self, terms: &Terms, more: Balance, by: Option<Timestamp>) -> Result<()> {
-        self.ensure_affordable_after(0, terms, more, by).await
-    }
-
-    /// The same for a deal that has cost `fees_paid` so far, which the account need not hold a second time.
+    /// Fails unless the account can take on a deal with these terms, and `more`, beside its running ones. The deal has
+    /// cost `fees_paid` so far, which the account need not hold a second time.
     pub async fn ensure_affordable_after(
         &self,
         fees_paid: Balance,
@@ -117,24 +113,47 @@ impl<R: Tracked> Side<R> {
     ) -> Result<()> {
         let mut budget = self.budget(terms).await?;
         budget.fees = budget.fees.saturating_sub(fees_paid);
+        self.ensure_can_pay(budget, more, by).await
+    }
+
+    /// Fails unless the account holds this `budget`, and `more`, beside what its running deals need.
+    pub async fn ensure_can_pay(&self, budget: Budget, more: Balance, by: Option<Timestamp>) -> Result<()> {
         let funds = self.funds().await?;
         if funds.shortfall(budget.total().saturating_add(more)) == 0 {
             return Ok(());
         }
         let others = funds.set_aside.saturating_add(more);
         let by = by.map(|time| format!(" before {}, when the offer lapses", human::time(time)));
+        let watcher =
+            (budget.watcher > 0).then(|| format!(" {} for the watcher,", self.format(budget.watcher)));
         Err(Error::InsufficientFunds(format!(
-            "the {}'s account can spend {}, but this deal takes {} ({} deposit, {} fees and storage, {} set aside \
+            "the {}'s account can spend {}, but this deal takes {} ({} deposit,{} {} fees and storage, {} set aside \
              for disputes, {} held back for its other deals); fund {}{}",
             R::PARTY,
             self.format(funds.spendable),
             self.format(budget.total().saturating_add(others)),
             self.format(budget.deposit),
+            watcher.unwrap_or_default(),
             self.format(sum([budget.fees, budget.storage_deposit, budget.agreements])),
             self.format(budget.disputes),
             self.format(others),
             self.env.signer.account(),
             by.unwrap_or_default(),
+        )))
+    }
+
+    /// Fails unless the account holds `amount` for this `purpose` beside what its running deals need.
+    pub async fn ensure_can_spare(&self, amount: Balance, purpose: &str) -> Result<()> {
+        let shortfall = self.funds().await?.shortfall(amount);
+        if shortfall == 0 {
+            return Ok(());
+        }
+        Err(Error::InsufficientFunds(format!(
+            "{purpose} take {}, and beside its running deals the {}'s account lacks {}; fund {}",
+            self.format(amount),
+            R::PARTY,
+            self.format(shortfall),
+            self.env.signer.account(),
         )))
     }
 

@@ -4,8 +4,9 @@ use super::track::was_accepted;
 use crate::{error::DealError, Result};
 use rcsp_chain::{Contracts, DealView};
 use rcsp_protocol::{
-    board::Dispute, text, AccountId, Balance, Cycle, DealId, Demands, Faults, Party, Payouts, PerParty,
-    Rates, Status, Terms, Timestamp,
+    board::{Asker, Dispute},
+    text, AccountId, Appointment, Balance, Cycle, DealId, Demands, Faults, Party, Payouts, PerParty,
+    Provisions, Rates, Status, Terms, Timestamp,
 };
 use serde::Serialize;
 
@@ -43,7 +44,7 @@ pub struct PublicRecord {
     pub deposits: PerParty<Amount>,
     /// When the client opened the deal.
     pub opened_at: Timestamp,
-    /// When the server accepted it.
+    /// When its first cycle begins: at the server's acceptance, unless it has a later start.
     pub started_at: Option<Timestamp>,
     /// When its complaint window opens.
     pub bubble_ends_at: Option<Timestamp>,
@@ -69,6 +70,12 @@ pub struct PublicRecord {
     pub payouts: Option<Payouts>,
     /// The payouts that could not be transferred, and are still owed.
     pub credits: Vec<(AccountId, Amount)>,
+    /// The notice period and any later start, if the deal has an annex.
+    pub provisions: Option<Provisions>,
+    /// The cycles that run in all, once the client has given notice. With none, the deal is called off.
+    pub cycles_after_notice: Option<u32>,
+    /// The watchers that the client has appointed, oldest first.
+    pub watchers: Vec<Appointment>,
 }
 
 /// What is posted in one cycle.
@@ -87,6 +94,8 @@ pub struct CycleEntry {
     pub pieces_answered: u32,
     /// How far a dispute before the contract has got.
     pub dispute: Dispute,
+    /// Whether the query is a watcher's.
+    pub by_watcher: bool,
 }
 
 /// A registered promise.
@@ -123,8 +132,9 @@ impl PublicRecord {
     async fn read(contracts: &Contracts, mut view: DealView) -> Result<PublicRecord> {
         contracts.load_all_cycles(&mut view).await?;
         let deal = &view.deal;
+        let annex = view.annex.as_ref();
         let accepted = was_accepted(deal.status);
-        let approval = |party| deal.approved_split(party, view.head.time).map(Amount);
+        let approval = |party| view.course().approved_split(party, view.head.time).map(Amount);
         let server_deposit = if accepted { deal.terms.deposit(Party::Server)? } else { 0 };
         Ok(PublicRecord {
             status: deal.status,
@@ -135,9 +145,9 @@ impl PublicRecord {
             },
             opened_at: deal.opened_at,
             started_at: accepted.then_some(deal.started_at),
-            bubble_ends_at: accepted.then(|| deal.schedule().bubble().end),
-            settles_at: accepted.then(|| deal.settles_at()),
-            cycles: deal.terms.all_cycles().filter_map(|cycle| CycleEntry::of(&view, cycle)).collect(),
+            bubble_ends_at: accepted.then(|| view.schedule().bubble().end),
+            settles_at: accepted.then(|| view.course().settles_at()),
+            cycles: view.course().all_cycles().filter_map(|cycle| CycleEntry::of(&view, cycle)).collect(),
             faults: deal.faults,
             demands: deal.demands,
             reported: deal.reported,
@@ -147,6 +157,9 @@ impl PublicRecord {
             rates: (deal.status == Status::Settled).then_some(deal.rates),
             payouts: deal.status.has_ended().then_some(deal.payouts),
             credits: deal.credits.iter().map(|credit| (credit.account, Amount(credit.amount))).collect(),
+            provisions: annex.map(|annex| annex.provisions),
+            cycles_after_notice: annex.filter(|annex| annex.has_notice).map(|annex| annex.cycles),
+            watchers: annex.map(|annex| annex.watch.appointments.clone()).unwrap_or_default(),
         })
     }
 }
@@ -157,6 +170,7 @@ impl CycleEntry {
         let response = view.response(cycle);
         (query.is_some() || response.is_some()).then(|| CycleEntry {
             cycle,
+            by_watcher: matches!(view.asked(cycle), Some((Asker::Watcher(_), _))),
             dispute: query.as_ref().map_or(Dispute::None, |slot| slot.dispute),
             query: query.map(|slot| hex::encode(slot.query)),
             root: response.map(|slot| hex::encode(slot.root)),

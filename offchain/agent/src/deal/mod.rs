@@ -17,9 +17,10 @@ pub(crate) mod side;
 mod summary;
 pub(crate) mod track;
 mod vanished;
+mod whereabouts;
 
 pub use books::{Books, Gap};
-pub(crate) use ending::EndStep;
+pub(crate) use ending::{time_to_take_back, EndStep};
 pub use funds::Funds;
 pub use inspect::{inspect, Amount, CycleEntry, Inspection, PublicPromise, PublicRecord};
 pub use prices::{Budget, Prices};

@@ -1,16 +1,21 @@
 //! What a deal will cost in fees and storage deposits, by a chain's own prices.
 
 use crate::{PriceList, Result};
-use rcsp_chain::{Contracts, Fees};
+use rcsp_chain::{Contracts, Fees, Version};
 use rcsp_protocol::{board::Place, text, Balance, Cycle, Delivery, Judge, Party, Shape, Terms};
 use serde::Serialize;
 
 /// Beside its cycles a party sends two commitments, `open` or `accept`, `settle` and up to two `clear`.
 const CALLS_BESIDE_CYCLES: u32 = 6;
+/// A complaint or a demand, `pay_watchers`, and `clear_watcher_pages`.
+const WATCHERS_CALLS_BESIDE_A_QUERY: u32 = 3;
+/// A watcher also has a machine to run, so an honest fee may be this many times its transactions' cost.
+const WATCHER_FEE_PER_COST: u32 = 10;
 /// A query longer than this costs about as much as a call that is full of pieces.
 const SHORT_QUERY_BYTES: u32 = 160;
-/// The bytes of a deal's record, of an agreement and of an empty page, each with its key, rounded up.
+/// The bytes of a deal's record, of its annex with one watcher, of an agreement and of an empty page, each with its key, rounded up.
 const RECORD_BYTES: Balance = 800;
+const ANNEX_BYTES: Balance = 320;
 const AGREEMENT_BYTES: Balance = 160;
 const PAGE_BYTES: Balance = 160;
 /// The bytes of the server's slot in a page, and what a page adds to any slot.
@@ -24,6 +29,7 @@ pub struct Prices {
     item: Balance,
     byte: Balance,
     unit: Balance,
+    deals_have_an_annex: bool,
 }
 
 /// What one party's account must hold to see a deal through, whatever the other party does.
@@ -45,12 +51,15 @@ pub struct Budget {
     /// What a dispute about every cycle takes: the client's demands, or the server's answers.
     #[serde(with = "text::decimal")]
     pub disputes: Balance,
+    /// What the client deposits for a watcher: its fees, and its allowance for demands.
+    #[serde(with = "text::decimal")]
+    pub watcher: Balance,
 }
 
 impl Budget {
     /// All of it.
     pub fn total(&self) -> Balance {
-        sum([self.deposit, self.fees, self.storage_deposit, self.agreements, self.disputes])
+        sum([self.deposit, self.fees, self.storage_deposit, self.agreements, self.disputes, self.watcher])
     }
 }
 
@@ -83,6 +92,7 @@ impl Prices {
             item: properties.item_deposit,
             byte: properties.byte_deposit,
             unit: properties.token.unit(),
+            deals_have_an_annex: contracts.deployment().version() != Version::V1,
         })
     }
 
@@ -119,6 +129,20 @@ impl Prices {
         }
     }
 
+    /// What a watcher pays in fees for a cycle at worst, with a margin: the query, a dispute, and its part of
+    /// collecting and clearing. At this fee it loses nothing, even in a deal of one cycle.
+    pub fn watching(&self) -> Balance {
+        with_margin(sum([self.fees.cycle_call, times(self.fees.deal_call, WATCHERS_CALLS_BESIDE_A_QUERY)]))
+    }
+
+    /// The highest watcher's fee that a client takes by default.
+    pub fn highest_watcher_fee(&self) -> Balance {
+        match self.watching() {
+            0 => self.demand_fee_of_a_free_chain(),
+            cost => times(cost, WATCHER_FEE_PER_COST),
+        }
+    }
+
     /// A chain with no fees serves for trials, and gives nothing to derive a fee from.
     fn demand_fee_of_a_free_chain(&self) -> Balance {
         self.unit / 4
@@ -143,6 +167,7 @@ impl Prices {
             fees: self.fees(terms, party, terms.cycles),
             storage_deposit: pages,
             agreements: 0,
+            watcher: 0,
             disputes: self.disputes(terms, party, terms.cycles),
         };
         if party == Party::Client {
@@ -197,9 +222,10 @@ impl Prices {
         sum([times(self.item_of(PAGE_BYTES), pages), times(slot, cycles)])
     }
 
-    /// The storage deposit of a deal's record.
+    /// The storage deposit of a deal's record and annex.
     pub(crate) fn record(&self) -> Balance {
-        self.item_of(RECORD_BYTES)
+        let annex = if self.deals_have_an_annex { self.item_of(ANNEX_BYTES) } else { 0 };
+        sum([self.item_of(RECORD_BYTES), annex])
     }
 
     fn item_of(&self, bytes: Balance) -> Balance {
@@ -223,7 +249,7 @@ mod tests {
         fees.deal_call = 40;
         fees.publish = 32;
         fees.answer = answer;
-        Prices { fees, item: 0, byte: 0, unit: 10_000 }
+        Prices { fees, item: 0, byte: 0, unit: 10_000, deals_have_an_annex: false }
     }
 
     #[test]

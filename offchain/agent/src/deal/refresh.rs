@@ -48,6 +48,9 @@ async fn follow_record<R: Tracked>(
     if track.status != before.status {
         store()?;
         tracing::info!("the deal is {:?}", view.deal.status);
+    } else if track.cycles_after_notice != before.cycles_after_notice {
+        store()?;
+        tracing::info!("notice is given, so the deal ends after cycle {}", track.cycles());
     } else if track.ledger != before.ledger || is_look_worth_storing(&before, view.head.time) {
         // No step depends on it, so a database that cannot be written does not stop this one.
         if let Err(error) = store() {
@@ -88,6 +91,13 @@ fn note_money(track: &mut Track, view: &DealView, party: Party, promises_paid: O
     ledger.promises_paid = ledger.promises_paid.or(promises_paid);
     if !is_stale {
         ledger.credit = view.deal.credit(view.deal.terms.account(party));
+        if let Some(annex) = &view.annex {
+            ledger.returned = annex.returned[party];
+            if party == Party::Client {
+                ledger.held_for_watchers = annex.watch.held;
+                ledger.paid_to_watchers = annex.watch.paid;
+            }
+        }
     }
     // Opening a deal takes a storage deposit, so a client that has booked none did not open it from this home.
     let has_booked_nothing = track.fees == 0 && track.storage_deposit == 0 && ledger.sends_in_doubt == 0;
@@ -103,6 +113,11 @@ async fn follow_events<R: Tracked>(
     id: DealId,
 ) -> Result<()> {
     let head = contracts.chain().head().await?;
+    if track.waits_for_its_start(head.time) {
+        track.note_call_off();
+        db.update(id, |record| record.track_mut().note_call_off())?;
+        tracing::info!("the deal was called off before it began");
+    }
     let missed_the_end = track.ending.is_none();
     let mut ended = None;
     if missed_the_end {

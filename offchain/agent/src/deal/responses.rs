@@ -3,7 +3,6 @@
 use crate::{
     net::{
         peer::{Access, Peer},
-        wire::Venue,
         Network,
     },
     service::sealed::Response,
@@ -14,23 +13,28 @@ use rcsp_protocol::{Cycle, Delivery, Digest};
 use tokio::sync::OnceCell;
 
 pub(crate) struct Responses<'a> {
-    contracts: &'a Contracts,
     network: &'a Network,
     server: &'a Address,
     access: Access,
+    registries: Vec<Contracts>,
     peer: OnceCell<Peer>,
 }
 
 impl<'a> Responses<'a> {
-    pub fn new(contracts: &'a Contracts, network: &'a Network, server: &'a Address, access: Access) -> Self {
-        Responses { contracts, network, server, access, peer: OnceCell::new() }
+    pub fn new(network: &'a Network, server: &'a Address, access: Access) -> Self {
+        Responses { network, server, access, registries: Vec::new(), peer: OnceCell::new() }
+    }
+
+    /// Looks for a server that has moved in these deployments too, beside the deal's own.
+    pub fn searching(self, registries: Vec<Contracts>) -> Self {
+        Responses { registries, ..self }
     }
 
     /// The pieces under `root`. What the chain cannot give, because it is pruned or wrong, the server is asked for.
     pub async fn fetch(&self, view: &DealView, cycle: Cycle, root: Digest) -> Result<Response> {
         let terms = &view.deal.terms;
         if terms.delivery == Delivery::Chain {
-            match self.contracts.published_response(view, cycle).await {
+            match view.contracts().published_response(view, cycle).await {
                 Ok(bytes) => match bytes.and_then(|bytes| Response::under(root, terms, bytes)) {
                     Some(response) => return Ok(response),
                     None => tracing::warn!(
@@ -40,7 +44,7 @@ impl<'a> Responses<'a> {
                 Err(error) => tracing::warn!("{error}; asking the server for the pieces of cycle {cycle}"),
             }
         }
-        let connect = || Peer::connect(self.network, self.server, Venue::of(self.contracts));
+        let connect = || Peer::reach_or_find(view.contracts(), &self.registries, self.network, self.server);
         let bytes = self.peer.get_or_try_init(connect).await?.response(&self.access, cycle).await?;
         Response::under(root, terms, bytes).ok_or_else(|| Error::PeerMisbehaved {
             peer: self.server.host().into(),

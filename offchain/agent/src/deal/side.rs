@@ -8,8 +8,8 @@ use crate::{
     net::wire::{Plea, SignedPlea, Venue},
     Environment, Error, Result,
 };
-use rcsp_chain::{Contracts, DealView, Head};
-use rcsp_protocol::{Balance, Cycle, DealId, Party, Phase, Timestamp};
+use rcsp_chain::{Contracts, DealView, Deployment, Head};
+use rcsp_protocol::{Balance, Course, Cycle, DealId, Digest, Party, Status, Timestamp};
 use std::{collections::BTreeSet, sync::Arc};
 
 /// A client's or a server's record.
@@ -21,8 +21,14 @@ pub(crate) trait Tracked: Record + Send + Sync + 'static {
     /// The cycles whose dispute needs nothing more from this party.
     fn disputed_mut(&mut self) -> &mut BTreeSet<Cycle>;
 
-    /// Refuses a chain or a deployment that the record knows not to be the deal's.
-    fn ensure_venue(&self, _: Venue) -> Result<()> {
+    /// The deal's deployment. A server's record from before there was a version 2 names none.
+    fn deployment(&self) -> Option<&Deployment>;
+
+    /// Gives such a record its deployment.
+    fn set_deployment(&mut self, _: &Deployment) {}
+
+    /// Refuses a chain that the record knows not to be the deal's.
+    fn ensure_chain(&self, _genesis: Digest) -> Result<()> {
         Ok(())
     }
 
@@ -65,10 +71,12 @@ impl Sight {
     }
 }
 
-/// The deal's phase in the block of `view`.
-pub(crate) fn phase_of(view: &DealView) -> Phase {
-    let (phase, _end) = view.deal.phase(view.head.time);
-    phase
+/// When to look at a deal again with nothing to do: as its phase ends. One that waits for a later start can be called
+/// off at any time, so it gets a look in every cycle.
+pub(crate) fn next_look(course: Course<'_>, now: Timestamp) -> Option<Timestamp> {
+    let end = course.phase_end(now)?;
+    let is_waiting = course.deal.status == Status::Active && !course.is_under_way(now);
+    Some(if is_waiting { end.min(now.saturating_add(course.deal.terms.windows.cycle())) } else { end })
 }
 
 /// The present record of a deal that must be on chain.
@@ -89,14 +97,35 @@ impl<R: Tracked> Side<R> {
 
     /// The local record, brought up to date with what the chain shows, if the deal is of this party's account.
     pub async fn observe(&self, id: DealId) -> Result<(R, Sight)> {
-        let record = self.db.get(id)?;
-        record.ensure_venue(self.env.venue())?;
+        let mut record = self.db.get(id)?;
+        record.ensure_chain(self.env.venue().genesis)?;
         DealError::ensure_account(record.track().terms.account(R::PARTY), self.env.signer.account())?;
-        refresh(&self.env.contracts, &self.db, id, record).await
+        let contracts = self.contracts_of(id, &mut record).await?;
+        refresh(&contracts, &self.db, id, record).await
     }
 
-    pub fn sign(&self, id: DealId, plea: Plea) -> SignedPlea {
-        SignedPlea::new(self.env.venue(), id, R::PARTY, plea, &self.env.signer)
+    /// The contracts of the deal's own deployment.
+    pub async fn contracts(&self, id: DealId) -> Result<Contracts> {
+        self.contracts_of(id, &mut self.db.get(id)?).await
+    }
+
+    async fn contracts_of(&self, id: DealId, record: &mut R) -> Result<Contracts> {
+        if let Some(deployment) = record.deployment() {
+            return Ok(self.env.contracts.beside(deployment));
+        }
+        let Some(found) = self.env.find_in_version_1(id).await? else {
+            return Ok(self.env.contracts.clone());
+        };
+        record.set_deployment(found.deployment());
+        // It is found again next time, so a database that cannot be written does not stop the deal.
+        if let Err(error) = self.db.update(id, |record| record.set_deployment(found.deployment())) {
+            tracing::debug!("could not store the deal's deployment: {error}");
+        }
+        Ok(found)
+    }
+
+    pub fn sign(&self, view: &DealView, plea: Plea) -> SignedPlea {
+        SignedPlea::new(Venue::of(view.contracts()), view.id, R::PARTY, plea, &self.env.signer)
     }
 
     pub fn finish(&self, id: DealId) -> Result<()> {

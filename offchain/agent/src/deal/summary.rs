@@ -1,6 +1,7 @@
 //! One deal as `status` shows it to either party.
 
-use super::{track::Track, Books, Ending};
+use super::{side::Tracked, track::Track, Books, Ending};
+use rcsp_chain::Deployment;
 use rcsp_protocol::{text, Balance, DealId, Party, Rates, Status, Terms, Timestamp, Window};
 use serde::Serialize;
 
@@ -52,10 +53,18 @@ pub struct Summary {
     /// The chain's time when this home last read the deal, which is how old all of this is. `None` if it has not been
     /// opened, or was last read by a release that did not keep the time.
     pub looked_at: Option<Timestamp>,
+    /// Its deployment. A server's deal from before there was a version 2 names none until it is next read.
+    pub deployment: Option<Deployment>,
+    /// When its first cycle begins, once it is accepted. For a renewal that may be ahead.
+    pub starts_at: Option<Timestamp>,
+    /// The cycles that run in all, once the client has given notice. With none, the deal is called off.
+    pub cycles_after_notice: Option<u32>,
 }
 
 impl Summary {
-    pub(crate) fn new(id: DealId, track: &Track, party: Party, now: Timestamp) -> Summary {
+    pub(crate) fn new<R: Tracked>(id: DealId, record: &R, now: Timestamp) -> Summary {
+        let track = record.track();
+        let party = R::PARTY;
         let holds_deposit = track.is_running() && track.has_deposited(party);
         Summary {
             id,
@@ -63,8 +72,8 @@ impl Summary {
             finished: track.finished,
             terms: track.terms.clone(),
             rates: track.rates,
-            locked: if holds_deposit { track.terms.deposit(party).unwrap_or(0) } else { 0 },
-            cycles_done: track.terms.cycles - track.cycles_left(now),
+            locked: if holds_deposit { track.stake(party) } else { 0 },
+            cycles_done: track.cycles() - track.cycles_left(now),
             next_deadline: track.is_running().then(|| next_deadline(track, party, now)).flatten(),
             ends_at: track.started_at.map(|_| track.schedule(now).complaint().end),
             ending: track.ending,
@@ -72,6 +81,9 @@ impl Summary {
             storage_deposit: track.storage_deposit.try_into().unwrap_or(0),
             books: Books::of(track, party),
             looked_at: track.looked_at,
+            deployment: record.deployment().cloned(),
+            starts_at: track.started_at,
+            cycles_after_notice: track.cycles_after_notice,
         }
     }
 }
@@ -90,7 +102,7 @@ fn next_deadline(track: &Track, party: Party, now: Timestamp) -> Option<Deadline
     }
     let schedule = track.schedule(now);
     let present = schedule.cycle_at(now);
-    let cycles = track.terms.all_cycles().filter(|&cycle| cycle >= present).map(|cycle| match party {
+    let cycles = track.all_cycles().filter(|&cycle| cycle >= present).map(|cycle| match party {
         Party::Client => Deadline::new(format!("query {cycle}"), schedule.query(cycle)),
         Party::Server => Deadline::new(format!("proof {cycle}"), schedule.proof(cycle)),
     });

@@ -3,7 +3,8 @@
 use super::vanished::Ended;
 use rcsp_chain::DealView;
 use rcsp_protocol::{
-    text, AccountId, Balance, Faults, Opening, Party, Payouts, Rates, Schedule, Status, Terms, Timestamp,
+    text, AccountId, Balance, Cycle, Faults, Opening, Party, Payouts, Provisions, Rates, Schedule, Status,
+    Succession, Terms, Timestamp,
 };
 use serde::{Deserialize, Serialize};
 
@@ -51,17 +52,33 @@ pub(crate) struct Ledger {
     pub has_lost_history: bool,
     /// Whether the record on chain was cleared before this party saw how the deal ended.
     pub is_end_unknown: bool,
+    /// What this party has had back of its deposit ahead of the settlement.
+    #[serde(with = "text::decimal")]
+    pub returned: Balance,
+    /// What the contract holds for the client's watchers.
+    #[serde(with = "text::decimal")]
+    pub held_for_watchers: Balance,
+    /// What they have been paid.
+    #[serde(with = "text::decimal")]
+    pub paid_to_watchers: Balance,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Track {
     pub terms: Terms,
     pub rates: Rates,
+    /// What is agreed beside the terms, if the deal has an annex.
+    #[serde(default)]
+    pub provisions: Option<Provisions>,
+    /// The cycles that run, once the client has given notice. With none, the deal is called off.
+    #[serde(default)]
+    pub cycles_after_notice: Option<u32>,
     /// `None` until the deal has been seen on chain.
     pub status: Option<Status>,
     /// The block in which that status was seen. A node that shows less is not believed.
     pub seen_in_block: u32,
     pub opened_at: Timestamp,
+    /// When its first cycle begins, once it is accepted. That may be ahead. A deal that is called off never started.
     pub started_at: Option<Timestamp>,
     pub ending: Option<Ending>,
     #[serde(with = "text::decimal")]
@@ -83,6 +100,8 @@ impl Track {
         Track {
             terms,
             rates,
+            provisions: None,
+            cycles_after_notice: None,
             status: None,
             seen_in_block: 0,
             opened_at: now,
@@ -95,6 +114,14 @@ impl Track {
             looked_at: None,
             ledger: Ledger::default(),
         }
+    }
+
+    /// For a deal that this home first hears of on chain.
+    pub fn of(view: &DealView, rates: Rates) -> Track {
+        let mut track = Track::new(view.deal.terms.clone(), rates, view.head.time);
+        track.provisions = view.annex.as_ref().map(|annex| annex.provisions);
+        track.note(view);
+        track
     }
 
     /// Takes over the deal's status, unless `view` is older than the one that it was last taken from.
@@ -113,7 +140,11 @@ impl Track {
         }
         self.looked_at = self.looked_at.max(Some(head.time));
         self.opened_at = deal.opened_at;
-        self.started_at = was_accepted(deal.status).then_some(deal.started_at);
+        // Notice is never taken back, so a stale view that lacks it changes nothing.
+        if let Some(annex) = view.annex.as_ref().filter(|annex| annex.has_notice) {
+            self.cycles_after_notice = Some(annex.cycles);
+        }
+        self.started_at = (was_accepted(deal.status) && !self.is_called_off()).then_some(deal.started_at);
         self.ending = deal.status.has_ended().then_some(Ending {
             faults: deal.faults,
             payouts: deal.payouts,
@@ -137,6 +168,38 @@ impl Track {
         });
     }
 
+    /// Takes over the end of a deal whose record is gone before its first cycle: only notice does that.
+    pub fn note_call_off(&mut self) {
+        let deposit = |party| self.terms.deposit(party).unwrap_or(0);
+        let payouts = Payouts { client: deposit(Party::Client), server: deposit(Party::Server), arbiter: 0 };
+        self.ending = Some(Ending { faults: Faults::NONE, payouts, demands: 0, demands_cleared: 0 });
+        self.status = Some(Status::Closed);
+        self.cycles_after_notice = Some(0);
+        self.started_at = None;
+    }
+
+    pub fn is_called_off(&self) -> bool {
+        self.cycles_after_notice == Some(0)
+    }
+
+    /// Whether it is accepted, and its first cycle is still ahead at `now`.
+    pub fn waits_for_its_start(&self, now: Timestamp) -> bool {
+        self.follows().is_some() && self.started_at.is_some_and(|start| now < start)
+    }
+
+    pub fn follows(&self) -> Option<Succession> {
+        self.provisions?.follows
+    }
+
+    /// The number of cycles that run.
+    pub fn cycles(&self) -> u32 {
+        self.cycles_after_notice.unwrap_or(self.terms.cycles)
+    }
+
+    pub fn all_cycles(&self) -> impl DoubleEndedIterator<Item = Cycle> {
+        (1..=self.cycles()).map(Cycle)
+    }
+
     /// Has the books say that they lack some of the deal's transactions.
     pub fn note_lost_history(&mut self) {
         self.ledger.has_lost_history = true;
@@ -148,6 +211,11 @@ impl Track {
             Party::Client => self.status.is_some(),
             Party::Server => self.started_at.is_some(),
         }
+    }
+
+    /// What the contract holds of the deposit of `party`, while the deal runs.
+    pub fn stake(&self, party: Party) -> Balance {
+        self.terms.deposit(party).unwrap_or(0).saturating_sub(self.ledger.returned)
     }
 
     /// Whether the deal is over, and `party` does not know what became of its deposit.
@@ -163,11 +231,12 @@ impl Track {
 
     /// The schedule; before acceptance, as if that were at `now`.
     pub fn schedule(&self, now: Timestamp) -> Schedule<'_> {
-        Schedule::new(&self.terms, self.started_at.unwrap_or(now))
+        let if_accepted_now = self.provisions.map_or(now, |provisions| provisions.start(now));
+        Schedule::new(&self.terms, self.started_at.unwrap_or(if_accepted_now)).ending_after(self.cycles())
     }
 
     /// The cycles that are not over at `now`.
     pub fn cycles_left(&self, now: Timestamp) -> u32 {
-        (self.terms.cycles + 1).saturating_sub(self.schedule(now).cycle_at(now).0)
+        (self.cycles() + 1).saturating_sub(self.schedule(now).cycle_at(now).0)
     }
 }

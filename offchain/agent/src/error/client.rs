@@ -1,8 +1,11 @@
 //! What can go wrong with a client.
 
-use crate::human::{printable, short};
-use rcsp_chain::{Deployment, Token};
-use rcsp_protocol::{AccountId, Balance, DealId};
+use crate::{
+    human::{printable, short, time},
+    Unwatchable,
+};
+use rcsp_chain::Token;
+use rcsp_protocol::{AccountId, Balance, DealId, Timestamp};
 use std::path::PathBuf;
 
 /// What can go wrong with a client.
@@ -15,9 +18,6 @@ pub enum ClientError {
     /// The receipt's deals are of this account, which is not the client's.
     #[error("the receipt's deals are of account {0}")]
     OtherAccount(AccountId),
-    /// The receipt's deals are on this deployment, which is not the client's.
-    #[error("the receipt is of another deployment, {0}")]
-    OtherDeployment(Deployment),
     /// Another program opened the deal with the receipt's secret, and its rates cannot be read.
     #[error("deal {} was not opened by rcsp", short(*.0))]
     ForeignDeal(DealId),
@@ -50,4 +50,45 @@ pub enum ClientError {
         /// The currency of both.
         token: Token,
     },
+    /// The deal is a renewal whose later start is still ahead.
+    #[error("deal {} begins only at {}, and cannot be renewed before then", short(*.deal), time(*.starts_at))]
+    #[non_exhaustive]
+    NotBegun {
+        /// The deal.
+        deal: DealId,
+        /// Its start.
+        starts_at: Timestamp,
+    },
+    /// The server has yet to accept the deal, so there is nothing to give notice of.
+    #[error("deal {} is not accepted yet, and notice can be given only once it is", short(*.0))]
+    NotAccepted(DealId),
+    /// Neither the deal nor any renewal of it runs.
+    #[error("deal {} has ended or never started, and no renewal of it runs", short(*.0))]
+    Over(DealId),
+    /// What answers at this account's address does not watch.
+    #[error("{0} is not a watcher")]
+    NotAWatcher(AccountId),
+    /// The watcher is the deal's own client or server.
+    #[error("{0} is a party to the deal, so it cannot watch it")]
+    WatcherIsAParty(AccountId),
+    /// The watcher does not take a deal on these terms.
+    #[error("the watcher will not do: {0}")]
+    Unwatchable(Unwatchable),
+    /// The watcher asks for more than the policy allows.
+    #[error("the watcher's fee is {} a cycle, which is more than {}", .token.format(*.fee), .token.format(*.allowed))]
+    #[non_exhaustive]
+    HighWatcherFee {
+        /// Its fee.
+        fee: Balance,
+        /// The most that would do.
+        allowed: Balance,
+        /// The currency of both.
+        token: Token,
+    },
+    /// The watcher asks for more than when the owner agreed to it.
+    #[error("the watcher has raised its fee")]
+    WatcherFeeRaised,
+    /// No cycle is left whose query a watcher could post, and so it would earn nothing.
+    #[error("deal {} has no cycle left for a watcher", short(*.0))]
+    NoCycleToWatch(DealId),
 }

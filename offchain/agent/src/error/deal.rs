@@ -13,6 +13,9 @@ pub enum DealError {
     /// The contract holds no record of the deal.
     #[error("deal {} is not on this chain: it was never opened, or has been cleared", human::short(*.0))]
     NoRecord(DealId),
+    /// The deal is from before there was a version 2, and no trusted deployment has it.
+    #[error("deal {} is in a version 1 deployment that is not listed, so it is not served", human::short(*.0))]
+    OfUnlistedDeployment(DealId),
     /// The deal, the promise or the proposal is another account's.
     #[error("this is a matter for account {expected}, and the key is that of {found}")]
     #[non_exhaustive]

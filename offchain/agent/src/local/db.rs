@@ -37,6 +37,7 @@ pub(crate) enum Role {
     Client,
     Server,
     Arbiter,
+    Watcher,
 }
 
 impl Role {
@@ -45,6 +46,7 @@ impl Role {
             Role::Client => "client.db",
             Role::Server => "server.db",
             Role::Arbiter => "arbiter.db",
+            Role::Watcher => "watcher.db",
         }
     }
 }
@@ -153,7 +155,7 @@ fn ids(connection: &Connection, sql: &str) -> Result<Vec<DealId>> {
 /// Every deal that any of the home's agents knows.
 pub(crate) fn all_ids(home: &Home) -> Result<BTreeSet<DealId>> {
     let mut all = BTreeSet::new();
-    for role in [Role::Client, Role::Server, Role::Arbiter] {
+    for role in [Role::Client, Role::Server, Role::Arbiter, Role::Watcher] {
         if home.path().join(role.file()).exists() {
             all.extend(ids(&connect(home, role)?, "SELECT id FROM deals")?);
         }

@@ -24,8 +24,13 @@ const LETTERS_PER_SLIP: usize = 3;
 pub(crate) trait Document: Serialize + DeserializeOwned {
     /// The value of its `format` field.
     const FORMAT: &'static str;
-    /// The version that this release writes, and the newest that it reads.
+    /// The newest version that this release reads.
     const VERSION: u64;
+
+    /// The version that it is written as: the oldest that holds it, so that older releases go on reading what they can.
+    fn version(&self) -> u64 {
+        Self::VERSION
+    }
 
     fn parse(text: &str, name: &str) -> Result<Self> {
         let as_written = from_json(text, name);
@@ -49,7 +54,7 @@ pub(crate) trait Document: Serialize + DeserializeOwned {
             #[serde(flatten)]
             fields: &'a T,
         }
-        let labelled = Labelled { format: Self::FORMAT, version: Self::VERSION, fields: self };
+        let labelled = Labelled { format: Self::FORMAT, version: self.version(), fields: self };
         Ok(serde_json::to_string_pretty(&labelled).map_err(Error::internal)? + "\n")
     }
 

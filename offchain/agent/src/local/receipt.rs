@@ -2,7 +2,7 @@
 
 use super::{document::Document, files, secret::Secret};
 use crate::{error::LocalError, Address, Error, Result};
-use rcsp_chain::Deployment;
+use rcsp_chain::{Deployment, Version};
 use rcsp_por::{FileInfo, FileKey};
 use rcsp_protocol::{
     text, AccountId, AuditStatement, DealId, Digest, FileStatement, Opening, Sha2, Statement,
@@ -47,6 +47,9 @@ pub(crate) struct Placement {
     pub server: Address,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub arbiter: Option<Address>,
+    /// The deployments of earlier deals, out of which the file was renewed. Oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier: Vec<Deployment>,
 }
 
 /// What a service made of the input.
@@ -59,7 +62,14 @@ pub(crate) struct Contents<'a> {
 
 impl Document for Receipt {
     const FORMAT: &'static str = "rcsp-receipt";
-    const VERSION: u64 = 1;
+    const VERSION: u64 = 2;
+
+    fn version(&self) -> u64 {
+        match self.deployment().map(Deployment::version) {
+            None | Some(Version::V1) => 1,
+            Some(_) => Self::VERSION,
+        }
+    }
 }
 
 impl Receipt {
@@ -141,7 +151,7 @@ impl Receipt {
         self.bytes
     }
 
-    /// The deployment that its deals are on, if it has any.
+    /// The deployment that its deals are in, if it has any. A renewal may have moved on to a newer one.
     pub fn deployment(&self) -> Option<&Deployment> {
         self.deal.as_ref().map(|deal| &deal.deployment)
     }
@@ -154,6 +164,19 @@ impl Receipt {
         let peer = same_account.next().ok_or(LocalError::NotInReceipt { account: moved.account() })?;
         *peer = moved.clone();
         Ok(())
+    }
+
+    /// The same receipt, for a deal in `deployment`.
+    pub(crate) fn placed_in(mut self, deployment: &Deployment) -> Receipt {
+        if let Some(deal) = self.deal.as_mut().filter(|deal| deal.deployment != *deployment) {
+            match deal.earlier.iter().position(|earlier| earlier == deployment) {
+                Some(place) => deal.earlier.truncate(place),
+                None => deal.earlier.push(deal.deployment.clone()),
+            }
+            deal.deployment = deployment.clone();
+            deal.contract = deployment.rcporp();
+        }
+        self
     }
 
     pub(crate) fn placement(&self) -> Result<&Placement> {

@@ -1,7 +1,7 @@
 //! The master secret of a receipt, and everything that derives from it.
 
 use rand::{rngs::OsRng, RngCore};
-use rcsp_protocol::{text, Cycle, Digest, GoAhead, Memo, Purpose, Rates, SealingKey};
+use rcsp_protocol::{text, AccountId, Cycle, Digest, GoAhead, Memo, Purpose, Rates, SealingKey};
 use ring::hmac;
 use scale::{DecodeAll, Encode};
 use serde::{Deserialize, Serialize};
@@ -44,6 +44,11 @@ impl Secret {
     /// Of an access token: the token that reads responses and nothing else.
     pub fn viewing_token(&self) -> Secret {
         Secret(self.derive("view", ()))
+    }
+
+    /// Of a watcher's seeds: the one for its query of `cycle`.
+    pub fn watcher_query_seed(&self, cycle: Cycle) -> [u8; 32] {
+        self.derive("query", cycle)
     }
 }
 
@@ -91,6 +96,11 @@ impl DealSecrets {
     /// The server never has this, so it cannot foresee a query; a restart posts the same one.
     pub fn query_seed(&self, cycle: Cycle) -> [u8; 32] {
         self.0.derive("query", cycle)
+    }
+
+    /// What the queries of this `watcher` derive from. Neither the client's nor another watcher's follow from it.
+    pub fn watcher_seeds(&self, watcher: AccountId) -> Secret {
+        Secret(self.0.derive("watcher", watcher))
     }
 
     fn memo_key(&self) -> SealingKey {

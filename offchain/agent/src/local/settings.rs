@@ -19,6 +19,10 @@ pub struct Settings {
     pub node: Vec<String>,
     /// The contracts to trust.
     pub deployment: Option<Deployment>,
+    /// Further deployments in which a server, an arbiter or a watcher takes deals.
+    pub other_deployments: Vec<Deployment>,
+    /// The watcher to appoint in new deals.
+    pub watcher: Option<Address>,
     /// The server to store files with.
     pub server: Option<Address>,
     /// The name of the account key.
@@ -39,6 +43,10 @@ pub struct Settings {
     pub max_deposit: Option<String>,
     /// Whether the client's daemon never stops, so that it can meet windows that are short beside the cycle.
     pub always_on: bool,
+    /// The highest fee for a cycle that the client pays a watcher.
+    pub max_watcher_fee: Option<String>,
+    /// Whether a loopback, private or link-local address is dialled even if a stranger named it.
+    pub allow_private_addresses: bool,
 }
 
 fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {

@@ -13,9 +13,9 @@ pub(crate) mod limits;
 mod listen;
 #[cfg(feature = "internals")]
 pub(crate) mod local;
-pub(crate) mod moved;
 #[cfg(feature = "server")]
 pub(crate) mod monitor;
+pub(crate) mod moved;
 pub(crate) mod peer;
 pub(crate) mod public;
 #[cfg(feature = "server")]

@@ -96,8 +96,28 @@ impl Default for ChainLookups {
 
 impl ChainLookups {
     pub async fn deal(&self, contracts: &Contracts, id: DealId) -> Reply<DealView> {
+        self.deal_in_any(std::slice::from_ref(contracts), id, |_| true).await
+    }
+
+    /// The deal in whichever of these deployments has it. A client can open one id in several, so one that is `meant`
+    /// comes first.
+    pub async fn deal_in_any(
+        &self,
+        deployments: &[Contracts],
+        id: DealId,
+        is_meant: impl Fn(&DealView) -> bool,
+    ) -> Reply<DealView> {
         let _turn = timeout(limits::QUEUE_TIME, self.turns.acquire()).await.map_err(|_| Reject::busy())?;
-        let view = contracts.view(&contracts.chain().head().await?, id).await?;
-        view.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))
+        let mut other = None;
+        for (place, contracts) in deployments.iter().enumerate() {
+            match contracts.view(&contracts.chain().head().await?, id).await {
+                Ok(Some(view)) if is_meant(&view) => return Ok(view),
+                Ok(view) => other = other.or(view),
+                // One that is left from before a chain's reset must not stop the main one.
+                Err(rcsp_chain::Error::NoContract(_)) if place > 0 => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        other.ok_or_else(|| Reject::too_early("it sees no such deal on chain"))
     }
 }

@@ -1,8 +1,8 @@
 //! The routes, and the messages that travel on them.
 
 use super::Decline;
-use crate::{local::secret::Secret, PriceList};
-use rcsp_chain::{verify_signature, Contracts, Signature, Signer};
+use crate::{local::secret::Secret, Address, PriceList, WatchOffer};
+use rcsp_chain::{verify_signature, Contracts, Deployment, Signature, Signer, Version};
 use rcsp_protocol::{text, AccountId, Cycle, DealId, Digest, Opening, Party, Sha2, Sha256};
 use scale::{Decode, DecodeAll, Encode};
 use serde::{Deserialize, Serialize};
@@ -13,6 +13,7 @@ pub const SEGMENT: &str = "/v1/deals/{deal}/segments/{number}";
 pub const GO_AHEAD: &str = "/v1/deals/{deal}/go-ahead";
 pub const RESPONSE: &str = "/v1/deals/{deal}/responses/{number}";
 pub const PLEAS: &str = "/v1/deals/{deal}/pleas";
+pub const BRIEF: &str = "/v1/deals/{deal}/brief";
 
 /// A route with its deal and its number filled in.
 pub fn path(route: &str, deal: DealId, number: u32) -> String {
@@ -36,13 +37,43 @@ impl Venue {
 /// What an account says about the host that answers for it.
 #[derive(Serialize, Deserialize)]
 pub struct Greeting {
+    /// Of a version 1 deployment if the host serves any, since a client that knows no other reads only this.
     pub venue: Venue,
+    /// The names of all that it serves on that chain. They are text, as some may be of a version not known here.
+    #[serde(default)]
+    pub deployments: Vec<String>,
     #[serde(with = "text::bytes")]
     pub certificate: Digest,
     /// A server's offer.
     pub price_list: Option<PriceList>,
     /// The services that an arbiter can judge.
     pub judges: Vec<String>,
+    /// A watcher's offer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watch: Option<WatchOffer>,
+}
+
+impl Greeting {
+    /// That of a host which serves `main` and the `others`, and so far offers nothing.
+    pub fn new(main: &Contracts, others: &[Deployment], certificate: Digest) -> Greeting {
+        let mut all = vec![main.deployment()];
+        all.extend(others.iter().filter(|other| *other != main.deployment()));
+        let oldest = all.iter().find(|deployment| deployment.version() == Version::V1);
+        Greeting {
+            venue: Venue::of(&oldest.map_or(main.clone(), |deployment| main.beside(deployment))),
+            deployments: all.iter().map(ToString::to_string).collect(),
+            certificate,
+            price_list: None,
+            judges: Vec::new(),
+            watch: None,
+        }
+    }
+
+    /// Whether the host serves the escrow at this address.
+    pub fn serves(&self, contract: AccountId) -> bool {
+        let is_it = |name: &String| name.parse().is_ok_and(|named: Deployment| named.rcporp() == contract);
+        self.venue.contract == contract || self.deployments.iter().any(is_it)
+    }
 }
 
 /// A [`Greeting`] as the very JSON text that was signed.
@@ -106,6 +137,53 @@ impl Reception {
     pub fn decline(&self) -> Option<Decline> {
         let words = self.declined.as_deref()?;
         Some(self.reason.unwrap_or_else(|| Decline::from_words(words)))
+    }
+}
+
+/// All that a client tells its watcher. None of it reads the file, or spends.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Brief {
+    pub deployment: Deployment,
+    pub server: Address,
+    pub audit: Opening,
+    /// It reads responses, and nothing else.
+    pub(crate) viewing_token: Secret,
+    /// The watcher's queries derive from this. The client's do not.
+    pub(crate) seeds: Secret,
+}
+
+/// A [`Brief`] as the very JSON text that the client signed. The server knows the statement and the token too, and
+/// must not be able to choose the watcher's seeds.
+#[derive(Serialize, Deserialize)]
+pub struct SignedBrief {
+    brief: String,
+    #[serde(with = "text::bytes")]
+    signature: Signature,
+}
+
+impl SignedBrief {
+    fn message(brief: &str, venue: Venue, deal: DealId, watcher: AccountId) -> Vec<u8> {
+        (b"rcsp/2/brief", venue, deal, watcher, Sha2::hash(&[brief.as_bytes()])).encode()
+    }
+
+    pub fn new(
+        brief: &Brief,
+        venue: Venue,
+        deal: DealId,
+        watcher: AccountId,
+        client: &Signer,
+    ) -> SignedBrief {
+        let brief = serde_json::json!(brief).to_string();
+        SignedBrief { signature: client.sign(&Self::message(&brief, venue, deal, watcher)), brief }
+    }
+
+    /// What it says, whoever signed it.
+    pub fn contents(&self) -> Option<Brief> {
+        serde_json::from_str(&self.brief).ok()
+    }
+
+    pub fn is_signed_by(&self, client: AccountId, venue: Venue, deal: DealId, watcher: AccountId) -> bool {
+        verify_signature(client, &Self::message(&self.brief, venue, deal, watcher), &self.signature)
     }
 }
 

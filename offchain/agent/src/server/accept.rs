@@ -97,7 +97,7 @@ impl Inner {
     pub(super) async fn accept(&self, view: &DealView, record: &Record) -> Result<()> {
         let id = view.id;
         let terms = &view.deal.terms;
-        let contracts = &self.side.env.contracts;
+        let contracts = view.contracts();
         let deadline = Some(view.deal.accept_window().end);
         let go_ahead = record.go_ahead.as_ref().ok_or_else(|| Error::internal("there is no go-ahead"))?;
         self.store.ensure_present().await?;
@@ -112,8 +112,12 @@ impl Inner {
         if !agreements.is_empty() {
             return self.side.send(id, &agreements, deadline).await;
         }
-        let accept = contracts.accept(id, &GoAhead(go_ahead.0)).paying(terms.deposit(Party::Server)?);
-        self.side.send(id, &[accept], deadline).await?;
+        let go_ahead = GoAhead(go_ahead.0);
+        let accept = match record.track.provisions {
+            Some(provisions) => contracts.accept_annexed(id, &go_ahead, provisions),
+            None => contracts.accept(id, &go_ahead),
+        };
+        self.side.send(id, &[accept.paying(terms.deposit(Party::Server)?)], deadline).await?;
         // Until the record shows the start, other acceptances take the deposit to be still to pay.
         self.side.observe(id).await.map(drop)
     }

@@ -15,8 +15,8 @@ use crate::{
     Address, Error, Result,
 };
 use crypto_secretbox::{aead::Aead, KeyInit, XSalsa20Poly1305};
-use rcsp_chain::Signer;
-use rcsp_protocol::{DealId, Opening, Rates, Status, Terms, Timestamp};
+use rcsp_chain::{Deployment, Signer};
+use rcsp_protocol::{DealId, Opening, Provisions, Rates, Status, Terms, Timestamp};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
@@ -38,7 +38,13 @@ pub(super) struct Essentials {
     deal: DealId,
     pub filed: Filed,
     venue: Venue,
+    #[serde(default)]
+    deployment: Option<Deployment>,
+    #[serde(default)]
+    first_deployment: Option<Deployment>,
     terms: Terms,
+    #[serde(default)]
+    provisions: Option<Provisions>,
     rates: Rates,
     opened_at: Timestamp,
     seen_in_block: u32,
@@ -91,7 +97,10 @@ impl Essentials {
             deal,
             filed,
             venue,
+            deployment: record.deployment,
+            first_deployment: record.first_deployment,
             terms: record.track.terms,
+            provisions: record.track.provisions,
             rates: record.track.rates,
             opened_at: record.track.opened_at,
             seen_in_block: record.track.seen_in_block,
@@ -110,8 +119,11 @@ impl Essentials {
     pub fn into_record(self) -> Record {
         let mut track = Track::new(self.terms, self.rates, self.opened_at);
         track.status = Some(Status::Open);
+        track.provisions = self.provisions;
         track.seen_in_block = self.seen_in_block;
         let mut record = Record::new(self.data, track, self.audit, self.price, self.token);
+        record.deployment = self.deployment;
+        record.first_deployment = self.first_deployment;
         record.arbiter = self.arbiter;
         record.stored_bytes = self.stored_bytes;
         record.accept_from = self.accept_from;
@@ -134,7 +146,8 @@ impl Inner {
         if record.hold != Hold::Needed || record.declined.is_some() {
             return Ok(());
         }
-        let file = DealFile::seal(&Essentials::of(id, record, env.venue(), filed), &env.signer)?;
+        let venue = Venue::of(&self.side.contracts(id).await?);
+        let file = DealFile::seal(&Essentials::of(id, record, venue, filed), &env.signer)?;
         self.store.write_deal_file(data, id, file.to_json()?).await
     }
 
@@ -149,8 +162,8 @@ impl Inner {
             Ok(Some(found)) if found.deal != id || found.data != data => {
                 format!("{name} has been moved or renamed")
             }
-            Ok(Some(found)) if found.venue != env.venue() => {
-                format!("{name} is of another chain or deployment")
+            Ok(Some(found)) if found.venue.genesis != env.venue().genesis => {
+                format!("{name} is of another chain")
             }
             Ok(Some(found)) => return Ok(Some(found)),
         };

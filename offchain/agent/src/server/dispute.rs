@@ -38,7 +38,7 @@ impl Inner {
     }
 
     pub(super) async fn complain(&self, view: &DealView, record: &Record, cycles: &[Cycle]) -> Result<()> {
-        let call = |cycle| Ok(self.side.env.contracts.complain(view.id, cycle, &record.audit, None));
+        let call = |cycle| Ok(view.contracts().complain(view.id, cycle, &record.audit, None));
         let plea = |cycle| {
             let audit = record.audit.clone();
             Ok(Plea::Complaint { cycle, audit, verification_key: Vec::new(), response: Vec::new() })
@@ -72,7 +72,7 @@ impl Inner {
     ) -> Result<()> {
         let id = view.id;
         let terms = &view.deal.terms;
-        let _turn = turn_before(self.side.env.contracts.address()).await;
+        let _turn = turn_before(view.contracts().address()).await;
         let (query, _) = sealed.standing(view, cycle).responded()?;
         let response = self.demanded_response(view, record, sealed, cycle).await?;
         let is_valid = |response: &Response| sealed.identify(cycle, &[], &query, response).is_none();
@@ -84,12 +84,17 @@ impl Inner {
         let proofs: Vec<_> =
             (first..terms.shape.pieces).map(|index| response.proof(PieceIndex(index))).collect();
         let batches = proofs.chunks(Call::pieces_per_answer(&terms.shape));
-        let calls: Vec<Call> =
-            batches.map(|pieces| self.side.env.contracts.answer(id, cycle, pieces)).collect();
+        let calls: Vec<Call> = batches.map(|pieces| view.contracts().answer(id, cycle, pieces)).collect();
         // More demands can only move the deadline later.
-        self.side.send(id, &calls, Some(view.deal.schedule().answer(view.deal.demands.made).end)).await?;
+        self.side.send(id, &calls, Some(view.schedule().answer(view.deal.demands.made).end)).await?;
         self.counters.demands_answered.inc();
         tracing::info!("answered the demand of cycle {cycle} in {} transactions", calls.len());
+        Ok(())
+    }
+
+    pub(super) async fn concede(&self, view: &DealView, cycle: Cycle) -> Result<()> {
+        self.side.send(view.id, &[view.contracts().concede(view.id, cycle)], None).await?;
+        tracing::warn!("conceded cycle {cycle}, whose demand it cannot answer");
         Ok(())
     }
 
@@ -99,22 +104,22 @@ impl Inner {
         let terms = &view.deal.terms;
         let address = named(self.arbiter(record))?;
         let relay = async {
-            let arbiter = self.side.env.greet(address).await?;
+            let arbiter = self.side.env.greet(view.contracts(), address).await?;
             let demanded: BTreeSet<Cycle> =
-                arbiter.parse(&arbiter.plead(id, &self.side.sign(id, Plea::ListDemands)).await?)?;
-            for cycle in terms.all_cycles().filter(|cycle| demanded.contains(cycle)) {
+                arbiter.parse(&arbiter.plead(id, &self.side.sign(view, Plea::ListDemands)).await?)?;
+            for cycle in view.course().all_cycles().filter(|cycle| demanded.contains(cycle)) {
                 let _turn = turn_before(address.account()).await;
                 let response = self.demanded_response(view, record, sealed, cycle).await?;
                 // With nothing to send, saying so spares everybody the wait for the deadline.
                 let response = response.map(|response| response.bytes).unwrap_or_default();
-                arbiter.plead(id, &self.side.sign(id, Plea::Relay { cycle, response })).await?;
+                arbiter.plead(id, &self.side.sign(view, Plea::Relay { cycle, response })).await?;
                 self.counters.demands_answered.inc();
                 tracing::info!("sent the arbiter the pieces of cycle {cycle}");
             }
             Ok(())
         };
         // The arbiter lists only what is still missing, so another try goes on where this one stops.
-        let deadline = view.deal.schedule().answer(terms.cycles).end;
+        let deadline = view.schedule().answer(terms.cycles).end;
         within(half_of_the_rest(view.head.time, deadline), address, relay).await?;
         self.side.db.update(id, |record| record.relayed = true)
     }

@@ -18,7 +18,9 @@ struct Renewable {
 fn renewable<'a>(records: impl Iterator<Item = &'a Record>, now: Timestamp) -> Vec<Renewable> {
     let committed = records.filter(|record| record.is_committed() && record.track.is_running());
     let newest: HashMap<DealId, &Record> = committed.map(|record| (record.data, record)).collect();
-    let started = newest.into_values().filter(|record| record.has_started());
+    let started = newest
+        .into_values()
+        .filter(|record| record.has_started() && record.track.cycles_after_notice.is_none());
     let all = started.map(|record| Renewable {
         terms: record.track.terms.clone(),
         window: record.track.schedule(now).complaint(),

@@ -162,7 +162,8 @@ impl Inner {
         };
         let client = AccountId([0; 32]);
         let server = self.address.account();
-        list.terms(Choice { client, server, judge, delivery: Delivery::Direct, cycles: 1 }).ok()
+        list.terms(Choice { client, server, judge, delivery: Delivery::Direct, cycles: 1, ceiling: None })
+            .ok()
     }
 
     async fn ensure_can_take_a_deal(&self) -> Result<()> {

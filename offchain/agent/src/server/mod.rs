@@ -50,6 +50,7 @@ use crate::{
     error::ServerError,
     net::{budget::Budget, limits, reply::ChainLookups, Listener},
     reconcile::{self, Agent, Next},
+    served::Served,
     service::sealed::Sealed,
     sync::PerDeal,
     Address, Environment, Error, Result,
@@ -77,6 +78,7 @@ pub struct Server {
 
 pub(crate) struct Inner {
     pub side: Side<Record>,
+    served: Arc<Served>,
     address: Address,
     business: Business,
     store: Store,
@@ -114,12 +116,14 @@ impl Server {
         list.validate().map_err(ServerError::UnusablePriceList)?;
         env.services.get(list.service.as_bytes())?;
         let address = Address::new(env.signer.account(), &business.public)?;
+        let served = Served::new(&env);
         let mut side = Side::open(env.clone());
         if may_be_a_full_disk(&side) && reserve::make_room(&env.home, list.shape.response_len()) {
             side = Side::open(env);
         }
         let inner = Inner {
             side: side?,
+            served,
             address,
             business,
             store,
@@ -138,6 +142,9 @@ impl Server {
             troubles: health::Troubles::default(),
             stock: stock::Stock::default(),
         };
+        // A damaged record is reported by its own steps.
+        let _ =
+            inner.side.db.scan_live(|live| live.for_each(|(_, record)| inner.serve_deployments_of(record)));
         Ok(Server { inner: Arc::new(inner) })
     }
 
@@ -176,6 +183,10 @@ impl Inner {
         Sealed::new(&self.side.env.services, &record.track.terms, &record.audit)
     }
 
+    fn serve_deployments_of(&self, record: &Record) {
+        record.deployments().for_each(|deployment| self.served.add(deployment));
+    }
+
     fn announce(&self, id: DealId) {
         // With no daemon listening, the next step finds the change anyway.
         let _ = self.news.send(id);
@@ -187,12 +198,13 @@ impl Inner {
 
     async fn step(&self, id: DealId) -> Result<Next> {
         let (record, sight) = self.side.observe(id).await?;
+        self.serve_deployments_of(&record);
         let Sight::Deal(mut view) = sight else {
             self.release(id, &record, None).await?;
             return self.finish(id);
         };
         let sealed = self.sealed(&record)?;
-        let cycles = decide::cycles_of_interest(&view.deal, view.head.time, &record);
+        let cycles = decide::cycles_of_interest(view.course(), view.head.time, &record);
         self.side.env.contracts.load_cycles(&mut view, cycles.clone()).await?;
         let step = decide::next_step(&Scene::new(&view, &sealed, &cycles), &record);
         self.perform(step, &view, &record, &sealed).await
@@ -208,12 +220,14 @@ impl Inner {
             Step::Forget => return self.finish(id),
             Step::CheckSetup => self.check_setup(view, record, sealed).await?,
             Step::Accept => self.accept(view, record).await?,
-            Step::Decline => self.side.send(id, &[self.side.env.contracts.decline(id)], None).await?,
+            Step::Decline => self.side.send(id, &[view.contracts().decline(id)], None).await?,
             Step::NoteAcceptance => self.note_acceptance(id)?,
             Step::Review(cycles) => self.review(view, record, sealed, &cycles).await?,
             Step::Publish(cycle, first) => self.publish(view, record, sealed, cycle, first).await?,
             Step::Complain(cycles) => self.complain(view, record, &cycles).await?,
             Step::Answer(cycle) => self.answer(view, record, sealed, cycle).await?,
+            Step::Concede(cycle) => self.concede(view, cycle).await?,
+            Step::TakeBackUnused => self.side.take_back_unused(view).await?,
             Step::Relay => self.relay(view, record, sealed).await?,
             Step::Release => self.release(id, record, Some(&view.deal)).await?,
         }

@@ -109,7 +109,7 @@ impl Inner {
     ) -> Result<Next> {
         let id = view.id;
         let terms = &view.deal.terms;
-        let window = view.deal.schedule().proof(cycle);
+        let window = view.schedule().proof(cycle);
         let mut turn = self.proofs.acquire().await.ok();
         let root = match self.stored_response(id, terms, cycle)? {
             // What is stored may be on its way to the chain already, and its nonces are used.
@@ -134,7 +134,7 @@ impl Inner {
             }
         };
         drop(turn);
-        let call = self.side.env.contracts.respond(id, cycle, root);
+        let call = view.contracts().respond(id, cycle, root);
         self.side.send(id, &[call], Some(window.end)).await?;
         self.counters.roots_posted.inc();
         tracing::info!("posted the root of cycle {cycle}");
@@ -216,10 +216,10 @@ impl Inner {
         let piece_len = shape.piece_len as usize;
         let per_call = Call::pieces_per_publish(shape);
         let rest = response.bytes.get(first as usize * piece_len..).unwrap_or_default();
-        let publish = |(pieces, first)| self.side.env.contracts.publish(id, cycle, first, pieces);
+        let publish = |(pieces, first)| view.contracts().publish(id, cycle, first, pieces);
         let batches = rest.chunks(per_call * piece_len);
         let calls: Vec<Call> = batches.zip((first..).step_by(per_call)).map(publish).collect();
-        self.side.send(id, &calls, Some(view.deal.schedule().proof(cycle).end)).await
+        self.side.send(id, &calls, Some(view.schedule().proof(cycle).end)).await
     }
 }
 

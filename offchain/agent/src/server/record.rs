@@ -11,6 +11,7 @@ use crate::{
     store::{Objects, Store},
     Address, Result,
 };
+use rcsp_chain::Deployment;
 use rcsp_protocol::{Cycle, DealId, Opening, Party, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeSet, time::Duration};
@@ -89,6 +90,12 @@ impl Received {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Record {
     pub track: Track,
+    /// A record from before there was a version 2 names none.
+    #[serde(default)]
+    pub deployment: Option<Deployment>,
+    /// That of the deal which uploaded the data, if it is another. The first day's receipt names it.
+    #[serde(default)]
+    pub first_deployment: Option<Deployment>,
     pub audit: Opening,
     pub price: Opening,
     pub token: Secret,
@@ -141,6 +148,8 @@ impl Record {
         Record {
             accept_from: track.opened_at,
             track,
+            deployment: None,
+            first_deployment: None,
             audit,
             price,
             token,
@@ -205,6 +214,11 @@ impl Record {
         self.data == data && self.hold == Hold::Needed
     }
 
+    /// The deployments that its client may greet the server in.
+    pub fn deployments(&self) -> impl Iterator<Item = &Deployment> {
+        self.deployment.iter().chain(&self.first_deployment)
+    }
+
     /// Only what is stored matters once the tier is chosen.
     pub fn size(&self) -> Size {
         Size::new(self.stored_bytes)
@@ -223,8 +237,8 @@ impl Record {
 
     /// The bytes that the responses of the cycles after `cycle` will take.
     pub fn response_bytes_after(&self, cycle: u32) -> u64 {
-        let terms = &self.track.terms;
-        terms.shape.response_len().saturating_mul(terms.cycles.saturating_sub(cycle).into())
+        let track = &self.track;
+        track.terms.shape.response_len().saturating_mul(track.cycles().saturating_sub(cycle).into())
     }
 }
 
@@ -245,6 +259,14 @@ impl Tracked for Record {
 
     fn track_mut(&mut self) -> &mut Track {
         &mut self.track
+    }
+
+    fn deployment(&self) -> Option<&Deployment> {
+        self.deployment.as_ref()
+    }
+
+    fn set_deployment(&mut self, deployment: &Deployment) {
+        self.deployment = Some(deployment.clone());
     }
 
     fn disputed_mut(&mut self) -> &mut BTreeSet<Cycle> {

@@ -89,7 +89,7 @@ impl Inner {
     async fn may_lack_a_renewal(&self, id: DealId, data: DealId, beside: &[DealId]) -> Result<bool> {
         if beside.is_empty() {
             let record = self.side.db.get(id)?;
-            let missed_the_end = record.has_started() && record.proved < record.track.terms.cycles;
+            let missed_the_end = record.has_started() && record.proved < record.track.cycles();
             return Ok(record.hold == Hold::Doubtful
                 || record.track.ledger.has_lost_history
                 || missed_the_end);

@@ -3,7 +3,6 @@
 use super::{prove::Proof, Inner, Record};
 use crate::{
     blocking::offload,
-    deal::side::phase_of,
     error::ServerError,
     local::Blob,
     service::sealed::{Response, Sealed},
@@ -17,8 +16,7 @@ use std::time::Duration;
 /// How long work that can wait may take, so that it never runs into the deal's next window.
 fn rest_of_phase(view: &DealView) -> Duration {
     let now = view.head.time;
-    let (_, end) = view.deal.phase(now);
-    end.map_or(PATIENCE, |end| PATIENCE.min(Duration::from_millis(end.saturating_sub(now))))
+    view.phase_end().map_or(PATIENCE, |end| PATIENCE.min(Duration::from_millis(end.saturating_sub(now))))
 }
 
 pub(super) fn is_lost(error: &Error) -> bool {
@@ -36,7 +34,7 @@ impl Inner {
     ) -> Result<()> {
         let id = view.id;
         // After that only a demand needs a response, and it has that one made.
-        let may_be_fetched = !matches!(phase_of(view), Phase::Resolution | Phase::Settleable);
+        let may_be_fetched = !matches!(view.phase(), Phase::Resolution | Phase::Settleable);
         let mut reviewed = record.reviewed;
         for &cycle in cycles {
             reviewed = cycle.0;

@@ -7,10 +7,11 @@ use super::{record::Declined, space::Usage, Inner, Record};
 use crate::{deal::track::Track, net::Decline, Error, Result};
 use rcsp_protocol::{DealId, Judge, Timestamp, Window};
 
-/// When a deal could owe answers to the contract. One that is not accepted yet is taken to start at `now`.
+/// When a deal could owe answers to the contract. One that is not accepted yet is taken to be accepted at `now`.
+/// Notice leaves the deadline for answers where it was, so it takes no time from other deals.
 fn answering_time(track: &Track, now: Timestamp) -> Option<Window> {
     let may_owe = track.terms.judge == Judge::Contract && track.is_running();
-    may_owe.then(|| track.schedule(now).answer(track.terms.cycles))
+    may_owe.then(|| track.schedule(now).without_notice().answer(track.terms.cycles))
 }
 
 fn overlap(one: Window, other: Window) -> bool {

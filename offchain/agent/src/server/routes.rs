@@ -6,13 +6,12 @@ use super::{
     Inner, Record, Server,
 };
 use crate::{
-    deal::side::phase_of,
     human,
     local::{db::Db, secret::Secret, Blob},
     net::{
         limits,
-        reply::{greeting_route, Reject, Reply},
-        wire::{self, Greeting, Proposal, Reception},
+        reply::{Reject, Reply},
+        wire::{self, Proposal, Reception},
         Decline, Host, Routes,
     },
 };
@@ -28,6 +27,7 @@ use axum::{
     BoxError, Json, Router,
 };
 use futures::{stream, StreamExt};
+use rcsp_chain::DealView;
 use rcsp_protocol::{text::parse_hex, Cycle, DealId, Digest, GoAhead, Phase, Sha2, Status};
 use std::sync::Arc;
 
@@ -38,9 +38,12 @@ const RESPONSE_PART: usize = 32 << 10;
 
 impl Host for Server {
     fn routes(&self, certificate: Digest) -> Routes {
-        let env = &self.inner.side.env;
-        let price_list = Some(self.inner.business.price_list.clone());
-        let greeting = Greeting { venue: env.venue(), certificate, price_list, judges: Vec::new() };
+        let list = self.inner.business.price_list.clone();
+        let greeting = self
+            .inner
+            .served
+            .clone()
+            .greeting_route(certificate, move |it| it.price_list = Some(list.clone()));
         Routes(
             Router::new()
                 .route(wire::DEAL, put(propose).get(reception).delete(call_off))
@@ -48,7 +51,7 @@ impl Host for Server {
                 .route(wire::GO_AHEAD, put(go_ahead))
                 .route(wire::RESPONSE, get(response))
                 .with_state(self.inner.clone())
-                .merge(greeting_route(&greeting, &env.signer)),
+                .merge(greeting),
         )
     }
 }
@@ -107,9 +110,12 @@ async fn propose(
 }
 
 async fn take_in(server: &Inner, id: DealId, token: Secret, body: Body) -> Reply<()> {
-    let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
+    let is_waiting = |view: &DealView| {
+        view.deal.terms.server == server.address.account() && view.phase() == Phase::Accepting
+    };
+    let view = server.chain_lookups.deal_in_any(&server.served.contracts(), id, is_waiting).await?;
     let terms = &view.deal.terms;
-    if terms.server != server.address.account() || phase_of(&view) != Phase::Accepting {
+    if !is_waiting(&view) {
         return Err(Reject::conflict("the deal is not waiting for this server's acceptance"));
     }
     let (body, _share) = server.message_memory.receive(id, body, limits::PROPOSAL_BODY).await?;
@@ -168,7 +174,7 @@ async fn go_ahead(
     if !record.reception().missing.is_empty() {
         return Err(Reject::conflict("segments are missing"));
     }
-    let view = server.chain_lookups.deal(&server.side.env.contracts, id).await?;
+    let view = server.chain_lookups.deal(&server.side.contracts(id).await?, id).await?;
     if view.deal.status != Status::Open || GoAhead(secret.0).hash::<Sha2>() != view.deal.go_ahead_hash {
         return Err(Reject::conflict("that go-ahead does not start this deal"));
     }

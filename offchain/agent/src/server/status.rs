@@ -66,7 +66,7 @@ pub struct ServerStatus {
 impl DealStatus {
     fn new(id: DealId, record: Record, now: Timestamp) -> DealStatus {
         DealStatus {
-            summary: Summary::new(id, &record.track, Party::Server, now),
+            summary: Summary::new(id, &record, now),
             stored_bytes: record.stored_bytes,
             failed: record.failed,
             missed: record.missed,

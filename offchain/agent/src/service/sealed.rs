@@ -4,6 +4,7 @@ use super::{Context, Rejected, Service, Services, Size};
 use crate::{error::LocalError, Result};
 use rcsp_chain::DealView;
 use rcsp_protocol::{
+    board::Asker,
     merkle::Tree,
     piece::{response_tree, PieceProof},
     verdict::Standing,
@@ -67,28 +68,30 @@ impl Sealed {
         Ok(self.service.size(&self.context).ok_or(LocalError::InputDoesNotFit)?)
     }
 
-    pub fn query(&self, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
+    pub fn query(&self, asker: Asker, cycle: Cycle, randomness: [u8; 32]) -> Result<Vec<u8>> {
         let query = self.service.query(&self.context, cycle, randomness)?;
-        let sealed = self.key.seal(Purpose::Query(cycle), &query, self.context.shape.query_len as usize);
+        let sealed = self.key.seal(asker.purpose(cycle), &query, self.context.shape.query_len as usize);
         let limit = self.context.query_len();
         Ok(sealed.ok_or(LocalError::ServiceOverran { what: "a query", bytes: query.len(), limit })?)
     }
 
     /// The query of `cycle`, if there is one and it is valid.
     pub fn valid_query(&self, view: &DealView, cycle: Cycle) -> Option<Vec<u8>> {
-        self.unseal_query(cycle, &view.query(cycle)?.query)
+        let (asker, slot) = view.asked(cycle)?;
+        self.unseal_query(asker, cycle, &slot.query)
     }
 
-    fn unseal_query(&self, cycle: Cycle, sealed: &[u8]) -> Option<Vec<u8>> {
+    fn unseal_query(&self, asker: Asker, cycle: Cycle, sealed: &[u8]) -> Option<Vec<u8>> {
         self.key
-            .unseal(Purpose::Query(cycle), sealed)
+            .unseal(asker.purpose(cycle), sealed)
             .filter(|query| self.service.check_query(&self.context, query))
     }
 
     pub fn standing(&self, view: &DealView, cycle: Cycle) -> Standing<Vec<u8>> {
-        let query = view.query(cycle).map(|slot| slot.query);
+        let Some((asker, slot)) = view.asked(cycle) else { return Standing::NoQuery };
         let root = view.response(cycle).map(|slot| slot.root);
-        Standing::of(query.as_deref(), root, |sealed| self.unseal_query(cycle, sealed))
+        Standing::of(Some(&slot.query), root, |sealed| self.unseal_query(asker, cycle, sealed))
+            .asked_by(asker)
     }
 
     /// Pads a response and seals it, piece by piece. An empty one makes the dummy.

@@ -50,7 +50,7 @@ async fn a_timer_of_any_period_up_to_the_window_misses_no_demand() {
         for period in [WINDOW / 10, WINDOW / 3, WINDOW * 3 / 5, WINDOW] {
             let lab = Lab::new().await;
             let id = lab.plain(1).await;
-            let schedule = lab.deal(id).await.deal.schedule().complaint();
+            let schedule = lab.deal(id).await.schedule().complaint();
             lab.tap(move |_| mishap);
             // The server acts after the client, so a slow timer first sees the root in the complaint window.
             for time in (lab.now().await + 1000..schedule.end).step_by(period as usize) {

@@ -11,7 +11,7 @@ use rcsp_agent::{
     service::no_progress,
     Client, PriceList, Server, Tier,
 };
-use rcsp_chain::{runtime::UNIT, Call, Chain, Contracts, DealView, Embedded, Signer};
+use rcsp_chain::{runtime::UNIT, Call, Chain, Contracts, DealView, Embedded, Signer, Version};
 use rcsp_demo::world::{accounts, Mishap, World};
 use rcsp_protocol::{AccountId, Balance, DealId, Delivery, Millis, Party, Rates, Shape, Timestamp, Windows};
 use std::{
@@ -54,7 +54,11 @@ pub fn signer(name: &str) -> Signer {
 }
 
 pub async fn deploy(chain: Arc<dyn Chain>) -> Contracts {
-    Contracts::deploy(chain, &signer("Eve"), Vec::new()).await.unwrap()
+    deploy_version(chain, Version::NEWEST).await
+}
+
+pub async fn deploy_version(chain: Arc<dyn Chain>, version: Version) -> Contracts {
+    Contracts::deploy_version(chain, &signer("Eve"), Vec::new(), version).await.unwrap()
 }
 
 pub struct Lab {
@@ -80,11 +84,15 @@ impl Lab {
     }
 
     pub async fn selling(list: PriceList) -> Lab {
+        Lab::on(Version::NEWEST, list).await
+    }
+
+    pub async fn on(version: Version, list: PriceList) -> Lab {
         crate::log::listen();
         let chain = Arc::new(Embedded::running());
         let sent = Arc::<Mutex<Vec<_>>>::default();
         let lossy = Arc::new(Lossy::new(chain.clone()));
-        let contracts = deploy(lossy.clone()).await.observed_by({
+        let contracts = deploy_version(lossy.clone(), version).await.observed_by({
             let sent = sent.clone();
             move |_, call, outcome| sent.lock().unwrap().extend(outcome.succeeded.then_some(call.name))
         });
@@ -95,9 +103,9 @@ impl Lab {
         Lab { chain, lossy, contracts, world, source, sent }
     }
 
-    /// How many calls of this message have landed.
+    /// How many calls of this message have landed, with an annex or without.
     pub fn sent(&self, name: &str) -> usize {
-        self.sent.lock().unwrap().iter().filter(|sent| **sent == name).count()
+        self.sent.lock().unwrap().iter().filter(|sent| sent.trim_end_matches("_annexed") == name).count()
     }
 
     pub async fn send(&self, by: Party, call: Call) {

@@ -1,21 +1,32 @@
 //! Whole deals between real agents, on the built Wasm in the embedded pallet.
 
+mod ahead;
 mod arbiter;
 mod books;
+mod ceilings;
 mod chain_failures;
 mod client_failures;
 mod delivery;
 mod demands;
+mod directory;
 mod hostile_peers;
 mod lab;
 mod log;
 mod lossy;
 mod market;
 mod matvec;
+mod notice;
 mod older_databases;
+mod other_chain;
 mod promises;
 mod public;
 mod renewal;
 mod status;
 mod storing;
 mod terms;
+mod tiers;
+mod versions;
+mod watcher;
+mod watcher_briefs;
+mod watcher_money;
+mod watcher_office;

@@ -266,7 +266,7 @@ async fn one_run_in_the_complaint_window_sees_the_renewal_through() {
     let mut lab = Lab::selling(list).await;
     let old = lab.client.start(lab.draft(2).await.unwrap(), no_progress()).await.unwrap();
     lab.run_all(4).await;
-    lab.chain.wait_until(lab.deal(old).await.deal.schedule().complaint().start).await;
+    lab.chain.wait_until(lab.deal(old).await.schedule().complaint().start).await;
     lab.renew_up_to(100);
     tokio::select! {
         results = lab.client.run_once() => assert!(results.unwrap().iter().all(|(_, next)| next.is_ok())),

@@ -11,7 +11,7 @@ use rcsp_agent::{
     service::no_progress,
     Result, Server,
 };
-use rcsp_chain::{Chain, Contracts, Embedded};
+use rcsp_chain::{Chain, Contracts, Embedded, Version};
 use rcsp_demo::{world, world::World, Plan};
 use rcsp_protocol::{Cycle, DealId, Delivery, Faults, Shape, Timestamp, Window};
 use std::{
@@ -58,7 +58,8 @@ impl Rig {
 
     pub async fn on(chain: Arc<dyn Chain>, folder: TempDir) -> Rig {
         let signers = world::accounts().unwrap();
-        let contracts = Contracts::deploy(chain.clone(), &signers[0], Vec::new()).await.unwrap();
+        let contracts =
+            Contracts::deploy_version(chain.clone(), &signers[0], Vec::new(), Version::NEWEST).await.unwrap();
         let mut list = world::price_list(&Plan::default(), UNIT);
         list.shape = Shape::for_file(CHALLENGES);
         let world =
@@ -116,7 +117,7 @@ impl Rig {
     }
 
     pub async fn proof_window(&self, id: DealId, cycle: u32) -> Window {
-        self.world.view(id).await.unwrap().unwrap().deal.schedule().proof(Cycle(cycle))
+        self.world.view(id).await.unwrap().unwrap().schedule().proof(Cycle(cycle))
     }
 
     /// Lets the agents do all that is due up to and at `time`.

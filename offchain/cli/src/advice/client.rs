@@ -1,5 +1,6 @@
 //! What to do about trouble with a client.
 
+use super::deal::settings_file;
 use crate::session::Session;
 use rcsp_agent::{
     client::{Obstacle, Risk, StartFailure, Warning},
@@ -12,11 +13,17 @@ pub fn about(error: &ClientError, session: &Session) -> Option<String> {
     let status = session.command(["client", "status"]);
     Some(match error {
         ClientError::UnknownDeal(_) => format!("`{status}` lists its deals"),
-        ClientError::OtherDeployment(deployment) => format!("give --deployment {deployment}"),
         ClientError::BeingStored => "wait until it has ended".into(),
         ClientError::ReceiptPathTaken(_) => "give --receipt another name".into(),
         ClientError::NotRunning(_) => format!("`{status}` shows whether another deal holds the file"),
         ClientError::TooManyLostRenewals => "fetch the file, and store it again".into(),
+        ClientError::NotAccepted(_) => "try again once it is; if it never is, the deposit comes back".into(),
+        ClientError::Over(_) => format!("`{status}` shows how it ended"),
+        ClientError::NotAWatcher(_) => "give --watcher the address that `rcsp watcher run` prints".into(),
+        ClientError::WatcherIsAParty(_) | ClientError::Unwatchable(_) => "choose another watcher".into(),
+        ClientError::HighWatcherFee { .. } => {
+            format!("to accept that, set `max_watcher_fee` in {}", settings_file(session))
+        }
         _ => return None,
     })
 }
@@ -24,10 +31,9 @@ pub fn about(error: &ClientError, session: &Session) -> Option<String> {
 pub fn about_warning(warning: &Warning, session: &Session) -> Option<String> {
     match warning {
         Warning::AtRisk { deal, risk, .. } => about_risk(*deal, risk, session),
-        Warning::EndsSoon { deal, .. } => Some(format!(
-            "to keep it, run `{}` before then; a renewal starts at once, so a late one costs least",
-            renew(*deal, session)
-        )),
+        Warning::EndsSoon { deal, .. } => {
+            Some(format!("to keep it, run `{}` before then", renew(*deal, session)))
+        }
         _ => None,
     }
 }
@@ -45,6 +51,11 @@ pub fn about_risk(deal: DealId, risk: &Risk, session: &Session) -> Option<String
             _ => format!("unless that is mended, {fetch}"),
         },
         Risk::NotStored { .. } => "keep your copy, and store it again".into(),
+        Risk::Unwatched { .. } => format!(
+            "keep `{}` running, which audits and tries again, or name a watcher with `{}`",
+            run(session),
+            session.command(["client", "watch", &short(deal), "--watcher", "ADDRESS"])
+        ),
         Risk::Gone => "if you have a copy, store it again".into(),
         _ => return None,
     })

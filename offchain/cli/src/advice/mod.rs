@@ -12,11 +12,16 @@ use crate::session::Session;
 use rcsp_agent::Error;
 
 pub fn about(error: &anyhow::Error, session: &Session) -> Option<String> {
-    about_agent(error.downcast_ref()?, session)
+    match error.downcast_ref() {
+        Some(error) => about_agent(error, session),
+        None => deal::about_chain(error.downcast_ref()?, session),
+    }
 }
 
 fn about_agent(error: &Error, session: &Session) -> Option<String> {
     match error {
+        Error::Chain(error) => deal::about_chain(error, session),
+        Error::Refused(refusal) => deal::about_refusal(*refusal),
         Error::Client(error) => client::about(error, session),
         Error::Database { reason, .. } => local::about_database(reason, session),
         Error::Deal(error) => deal::about(error, session),

@@ -1,7 +1,7 @@
 //! `rcsp close`.
 
 use crate::{
-    party::Party,
+    party::{contracts_of, Party},
     session::{token, Session},
 };
 use anyhow::Result;
@@ -54,7 +54,7 @@ pub struct Target {
 impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
         let id = session.home.find_deal(self.deal())?;
-        let contracts = session.contracts().await?;
+        let contracts = contracts_of(session, id).await?;
         match self {
             Command::Propose { target, pay, client_gets } => {
                 let token = token(&contracts);

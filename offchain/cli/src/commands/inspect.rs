@@ -2,12 +2,13 @@
 
 use crate::{
     describe::{self, count, list, table, Row},
+    party::contracts_of,
     session::{token, Session},
 };
 use anyhow::Result;
 use rcsp_agent::{
     deal::{self, Amount, CycleEntry, Inspection, PublicRecord},
-    human::{size, time},
+    human::{short, size, time},
 };
 use rcsp_chain::Token;
 use rcsp_protocol::{board::Dispute, piece::BLOCK_LEN, Party};
@@ -24,7 +25,8 @@ fn describe_cycle(entry: &CycleEntry) -> String {
         Some(hex) => format!("{what} {hex:.8}…"),
         None => format!("no {what}"),
     };
-    let mut facts = vec![posted("query", &entry.query), posted("root", &entry.root)];
+    let query = if entry.by_watcher { "watcher's query" } else { "query" };
+    let mut facts = vec![posted(query, &entry.query), posted("root", &entry.root)];
     if entry.pieces_published > 0 {
         facts.push(format!("{} published", count(entry.pieces_published, "piece")));
     }
@@ -55,12 +57,29 @@ fn term_rows(record: &PublicRecord, token: &Token) -> Vec<Row> {
         ("judge", describe::judge(terms)),
         ("schedule", describe::schedule(terms)),
         ("opened", time(record.opened_at)),
-        ("accepted", record.started_at.map(time).unwrap_or_default()),
+        ("first cycle", record.started_at.map(time).unwrap_or_default()),
         ("bubble ends", record.bubble_ends_at.map(time).unwrap_or_default()),
         ("deposits", format!("client {}, server {}", amount(of_client), amount(of_server))),
         ("rates", rates),
         ("size", stored),
     ]
+}
+
+fn annex_rows(record: &PublicRecord, token: &Token) -> Vec<Row> {
+    let Some(provisions) = record.provisions else { return Vec::new() };
+    let notice = match record.cycles_after_notice {
+        None => format!("not given; its period is {}", count(provisions.notice, "cycle")),
+        Some(0) => "given, which called the deal off".into(),
+        Some(last) => format!("given; the deal ends after cycle {last}"),
+    };
+    let follows =
+        provisions.follows.map(|it| format!("deal {}, from {}", short(it.deal), time(it.starts_at)));
+    let watchers = record.watchers.iter().map(|it| {
+        let cycles = format!("{} from cycle {}", count(it.cycles(), "cycle"), it.first_cycle);
+        let label = if it.stands { "watcher" } else { "former watcher" };
+        (label, format!("{}, {cycles} at {}", it.watcher, token.format(it.fee)))
+    });
+    [("notice", notice), ("renews", follows.unwrap_or_default())].into_iter().chain(watchers).collect()
 }
 
 fn outcome_rows(record: &PublicRecord, token: &Token) -> Vec<Row> {
@@ -97,6 +116,7 @@ fn describe_deal(found: &Inspection, token: &Token) -> String {
     match &found.record {
         Some(record) => {
             rows.extend(term_rows(record, token));
+            rows.extend(annex_rows(record, token));
             rows.extend(outcome_rows(record, token));
             cycles.extend(record.cycles.iter().map(describe_cycle));
         }
@@ -109,7 +129,7 @@ fn describe_deal(found: &Inspection, token: &Token) -> String {
 impl Args {
     pub async fn run(self, session: &Session) -> Result<()> {
         let id = session.home.find_deal(&self.deal)?;
-        let contracts = session.contracts().await?;
+        let contracts = contracts_of(session, id).await?;
         let found = deal::inspect(&contracts, id).await?;
         session.terminal.result(&found, describe_deal(&found, token(&contracts)))
     }

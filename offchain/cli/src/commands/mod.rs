@@ -1,5 +1,6 @@
 //! The command line, with one module for each command.
 
+mod announce;
 mod arbiter;
 mod client;
 mod close;
@@ -13,6 +14,8 @@ mod promise;
 mod restored;
 mod sap;
 mod server;
+mod servers;
+mod watcher;
 
 use crate::{
     exit::Exit,
@@ -49,16 +52,21 @@ pub enum Command {
     /// Store files, audit them and get them back
     #[command(subcommand)]
     Client(client::Command),
+    /// List the servers that are announced, with their prices
+    Servers(servers::Args),
     /// Sell storage
     #[command(subcommand)]
     Server(server::Command),
     /// Judge other people's disputes
     #[command(subcommand)]
     Arbiter(arbiter::Command),
+    /// Audit for clients who are away
+    #[command(subcommand)]
+    Watcher(watcher::Command),
     /// Make, import and list account keys
     #[command(subcommand)]
     Key(key::Command),
-    /// Deploy the two contracts
+    /// Deploy the contracts
     Deploy(deploy::Args),
     /// Show all that the public can learn about a deal
     Inspect(inspect::Args),
@@ -89,8 +97,10 @@ impl Command {
         match self {
             Command::Client(command) => command.is_daemon(),
             Command::Server(command) => matches!(command, server::Command::Run),
+            Command::Watcher(command) => matches!(command, watcher::Command::Run),
             Command::Devnet(args) => args.is_daemon(),
-            other => matches!(other, Command::Arbiter(_)),
+            Command::Arbiter(command) => command.is_daemon(),
+            _ => false,
         }
     }
 
@@ -112,9 +122,11 @@ impl Command {
             Command::Server(command) => return command.run(session).await,
             Command::Por(command) => return command.run(session).await,
             Command::Sap(command) => return command.run(session).await,
+            Command::Servers(args) => args.run(session).await?,
             Command::Demo(args) => args.run(session).await?,
             Command::Devnet(args) => args.run(session).await?,
             Command::Arbiter(command) => command.run(session).await?,
+            Command::Watcher(command) => command.run(session).await?,
             Command::Key(command) => command.run(session).await?,
             Command::Deploy(args) => args.run(session).await?,
             Command::Inspect(args) => args.run(session).await?,

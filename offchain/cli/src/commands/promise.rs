@@ -2,18 +2,17 @@
 
 use crate::{
     describe::{self, count, shown, table},
-    party::Party,
+    party::{contracts_of, Party},
     session::{token, Session},
     shell,
 };
 use anyhow::Result;
 use rcsp_agent::{
     deal::promise::{Collection, Note},
-    human::{short, time},
-    net::Https,
+    human::{duration, short, time},
     service::Services,
 };
-use rcsp_protocol::AccountId;
+use rcsp_protocol::{AccountId, Millis, Timestamp};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -72,7 +71,7 @@ impl Command {
 impl Make {
     async fn run(self, session: &Session) -> Result<()> {
         let id = session.home.find_deal(&self.deal)?;
-        let contracts = session.contracts().await?;
+        let contracts = contracts_of(session, id).await?;
         let token = token(&contracts);
         let amount = token.parse(&self.amount)?;
         let promise = format!("{} to {} out of deal {}", token.format(amount), self.to, short(id));
@@ -89,10 +88,21 @@ impl Make {
     }
 }
 
+fn when_to_open(from: Timestamp, until: Timestamp, look_every: Option<Millis>) -> String {
+    let window = format!("between {} and {}", time(from), time(until));
+    match look_every {
+        Some(pause) => format!(
+            "{window}, or sooner if the client gives notice, so look once in every {}",
+            duration(pause)
+        ),
+        None => window,
+    }
+}
+
 async fn check(session: &Session, path: &Path) -> Result<()> {
     let note = Note::load(path)?;
     let contracts = session.contracts().await?;
-    let found = note.appraise(&contracts, &Https.into(), &Services::default()).await?;
+    let found = note.appraise(&contracts, &session.network()?, &Services::default()).await?;
     let amount = |amount| token(&contracts).format(amount);
     let range = |best, worst| format!("{} with no further fault, {} at worst", amount(best), amount(worst));
     let mut rows = vec![("faults so far", describe::faults(&found.faults))];
@@ -100,7 +110,7 @@ async fn check(session: &Session, path: &Path) -> Result<()> {
         rows.push(("not verified", count(found.unverified_cycles, "cycle")));
     }
     let window =
-        format!("it must be opened between {} and {}", time(found.open_from), time(found.open_until));
+        format!("it must be opened {}", when_to_open(found.open_from, found.open_until, found.look_every));
     rows.extend([
         ("its share", range(found.share, found.worst_share)),
         ("earlier promises", amount(found.earlier)),
@@ -133,8 +143,12 @@ async fn collect(session: &Session, path: &Path, wait: bool) -> Result<()> {
     };
     match reached {
         Collection::Agreed(from, until) => {
-            let window = format!("between {} and {}", time(from), time(until));
-            tell("agreed", None, &format!("Agreed. Run this again {window}, or now with --wait."))
+            let window = when_to_open(from, until, note.look_every(&contracts).await?);
+            tell(
+                "agreed",
+                None,
+                &format!("Agreed. Run this again {window}. With --wait it sees to that itself."),
+            )
         }
         Collection::Ended(Some(paid)) => {
             let prose = format!("The deal has paid you {}.", token(&contracts).format(paid));

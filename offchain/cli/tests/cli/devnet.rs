@@ -60,7 +60,7 @@ fn it_says_what_it_is_and_what_to_export_and_leaves_nothing_behind() {
         let mut devnet = Daemon::start(&desk, "devnet --listen 127.0.0.1:0");
         let mut output = std::io::BufReader::new(devnet.child().stdout.as_mut().unwrap());
         let mut said = String::new();
-        while !said.contains("export RCSP_WATCHER=rcsp://") {
+        while !said.contains("--watcher rcsp://") {
             assert!(output.read_line(&mut said).unwrap() > 0, "{said}");
         }
         for words in [

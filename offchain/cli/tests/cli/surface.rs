@@ -7,7 +7,7 @@ use rcsp_agent::{
     reconcile::{together, Agent},
     service::{no_progress, Services},
 };
-use rcsp_chain::{Contracts, Embedded};
+use rcsp_chain::{Contracts, Embedded, Version};
 use rcsp_demo::{world, Plan};
 use rcsp_protocol::Delivery;
 use serde_json::json;
@@ -102,7 +102,8 @@ fn json_without_a_chain() {
 #[tokio::test]
 async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
     let (desk, signers) = (Desk::new(), world::accounts()?);
-    let contracts = Contracts::deploy(Arc::new(Embedded::new()), &signers[0], vec![]).await?;
+    let contracts =
+        Contracts::deploy_version(Arc::new(Embedded::new()), &signers[0], vec![], Version::NEWEST).await?;
     let list = world::price_list(&Plan::default(), 1_000_000_000_000);
     let world = world::World::new(
         TempDir::new().unwrap(),

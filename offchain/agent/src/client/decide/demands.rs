@@ -12,7 +12,7 @@ impl Situation<'_> {
     /// The step in the complaint window, for cycles whose pieces have not been had.
     pub(super) fn fetch_or_demand(&self, mut cycles: Vec<Cycle>) -> Step {
         let failed_in_window =
-            |failures: &FetchFailures| failures.last >= self.deal.schedule().complaint().start;
+            |failures: &FetchFailures| failures.last >= self.course.schedule().complaint().start;
         let Some(failures) = self.record.fetch_failures.filter(failed_in_window) else {
             return Step::Audit(cycles);
         };
@@ -34,13 +34,13 @@ impl Situation<'_> {
         if self.is_last_run_in_window() {
             return self.record.last_attended().saturating_add(1).min(self.now);
         }
-        let window = self.deal.schedule().complaint();
-        let failing_for_long = failures.first.saturating_add(self.deal.terms.windows.complaint / 4);
+        let window = self.course.schedule().complaint();
+        let failing_for_long = failures.first.saturating_add(self.course.deal.terms.windows.complaint / 4);
         failing_for_long.min(window.start.midpoint(window.end))
     }
 
     fn is_in_last_quarter(&self) -> bool {
-        let time_left = self.deal.schedule().complaint().end.saturating_sub(self.now);
-        time_left <= self.deal.terms.windows.complaint / 4
+        let time_left = self.course.schedule().complaint().end.saturating_sub(self.now);
+        time_left <= self.course.deal.terms.windows.complaint / 4
     }
 }

@@ -2,12 +2,19 @@
 
 use super::{posts::Posted, *};
 use crate::{
+    client::watching::{Failure, Watching},
+    Address,
+};
+use crate::{
     client::{record::FetchFailures, renewal::Renewal, Obstacle, Setback},
     deal::track::Track,
     local::{secret::Secret, Contents, Receipt},
     service::Storage,
 };
-use rcsp_protocol::{AccountId, AgreementId, DealId, Delivery, Memo, Rates, Status, Windows};
+use rcsp_protocol::{
+    AccountId, AgreementId, Annex, Deal, DealId, Delivery, Memo, Provisions, Rates, Status, Succession,
+    Windows,
+};
 use std::path::Path;
 
 const MINUTE: Millis = 60_000;
@@ -49,11 +56,13 @@ pub(in crate::client) fn record() -> Record {
 /// A [`Situation`] that owns its parts.
 struct Case {
     deal: Deal,
+    annex: Option<Annex>,
     now: Timestamp,
     posts: BTreeMap<Cycle, Posted>,
     record: Record,
     presence: Presence,
     renews: bool,
+    renews_ahead: Option<Millis>,
     is_being_renewed: bool,
 }
 
@@ -65,7 +74,9 @@ fn open_at(now: Timestamp) -> Case {
         posts: BTreeMap::new(),
         record: record(),
         presence: Presence::Staying,
+        annex: None,
         renews: false,
+        renews_ahead: None,
         is_being_renewed: false,
     }
 }
@@ -116,16 +127,25 @@ impl Case {
         self
     }
 
+    fn annexed(mut self, change: impl FnOnce(&mut Annex)) -> Case {
+        let mut annex = Annex::new(&self.deal.terms, Provisions { notice: 2, follows: None }).unwrap();
+        change(&mut annex);
+        self.record.track.cycles_after_notice = annex.has_notice.then_some(annex.cycles);
+        self.annex = Some(annex);
+        self
+    }
+
     fn next_step(self) -> Step {
-        let Case { deal, now, posts, record, presence, renews, is_being_renewed } = self;
+        let Case { deal, annex, now, posts, record, presence, renews, renews_ahead, is_being_renewed } = self;
         Situation {
-            deal: &deal,
+            course: Course::new(&deal, annex.as_ref()),
             block: BLOCK,
             now,
             posts,
             record: &record,
             presence,
             renews,
+            renews_ahead,
             is_being_renewed,
         }
         .next_step()
@@ -324,5 +344,94 @@ fn after_the_complaint_window() {
         ("a renewal still can start", at(END).with(open_demand).renewing(Renewal::Wanted), Step::Renew),
         ("pieces wait at the arbiter", demanded(), Step::CollectRelayed(cycles(&[1]))),
         ("and are asked for once", demanded().with(|case| case.record.collected_relayed = true), Step::End),
+    ]);
+}
+
+#[test]
+fn renewals_ahead() {
+    let ahead =
+        |now, renewal| at(now).annexed(|_| {}).renewing(renewal).with(|it| it.renews_ahead = Some(4 * DAY));
+    let rehearsed = |now| ahead(now, Renewal::Rehearsed(now));
+    let failed = |now, when| ahead(now, Renewal::Failed(setback(when)));
+    let server_allows = |days| move |case: &mut Case| case.record.server_renews_ahead = Some(days * DAY);
+    check([
+        ("not before the time", rehearsed(6 * DAY - 1), sleep_until(6 * DAY)),
+        ("four days ahead", rehearsed(6 * DAY), Step::Renew),
+        (
+            "unless the server allows fewer",
+            rehearsed(6 * DAY).with(server_allows(2)),
+            sleep_until(6 * DAY + HOUR),
+        ),
+        ("then that many", rehearsed(8 * DAY).with(server_allows(2)), Step::Renew),
+        ("or none", rehearsed(9 * DAY).with(server_allows(0)), sleep_until(9 * DAY + HOUR)),
+        (
+            "never in version 1",
+            rehearsed(9 * DAY).with(|case| case.annex = None),
+            sleep_until(9 * DAY + HOUR),
+        ),
+        ("a paid try waits for half of the rest", failed(8 * DAY - 1, 6 * DAY), sleep_until(8 * DAY)),
+        ("and is then repeated", failed(8 * DAY, 6 * DAY), Step::Renew),
+        ("at the latest as the bubble ends", failed(COMPLAINTS, COMPLAINTS - MINUTE), Step::Renew),
+        ("not once it is cancelled", ahead(COMPLAINTS, Renewal::Cancelled), sleep_until(END)),
+    ]);
+}
+
+#[test]
+fn a_later_start_and_notice() {
+    let follows = Some(Succession { deal: DealId([9; 32]), starts_at: 30 * DAY });
+    let waiting = |now| {
+        at(0).annexed(|annex| annex.provisions.follows = follows).renewing(Renewal::Wanted).with(|case| {
+            case.record.audits.clear();
+            (case.deal.started_at, case.now) = (30 * DAY, now);
+        })
+    };
+    let cut_short = |now| at(now).annexed(|annex| (annex.has_notice, annex.cycles) = (true, 3));
+    let demanded = |now| {
+        cut_short(now).with(|case| {
+            case.deal.terms.maxima.price = 1;
+            (case.deal.demands.made, case.deal.demands.open) = (1, 1);
+        })
+    };
+    let answered_by = 4 * DAY + terms().windows.answer;
+    check([
+        ("a look in every cycle", waiting(DAY), sleep_until(2 * DAY)),
+        ("until the start", waiting(30 * DAY - 1), sleep_until(30 * DAY)),
+        ("and then the first query", waiting(30 * DAY), Step::Query(Cycle(1))),
+        (
+            "no query after the notice period",
+            cut_short(3 * DAY).unaudited(4, Posted::Nothing),
+            sleep_until(4 * DAY),
+        ),
+        ("and an earlier end", cut_short(4 * DAY), Step::End),
+        ("an open demand puts that off", demanded(4 * DAY), watch_until(answered_by)),
+        ("but not the rest of the deposit", demanded(answered_by), Step::TakeBackUnused),
+    ]);
+}
+
+#[test]
+fn a_watcher() {
+    let with_watcher = |case: Case, stage, failed_at: Option<Timestamp>| {
+        let address = Address::new(AccountId([4; 32]), "watcher:1").unwrap();
+        let failure = failed_at.map(|at| Failure { reason: String::new(), at });
+        case.annexed(|_| {})
+            .with(|case| case.record.watching = Some(Watching { address, fee: 1, stage, failure }))
+    };
+    let unasked = at(DAY).unaudited(2, Posted::Nothing);
+    check([
+        ("is engaged before the start", with_watcher(open_at(0), Stage::Wanted, None), Step::EngageWatcher),
+        ("or later", with_watcher(at(DAY), Stage::Appointed, None), Step::EngageWatcher),
+        ("but never before a query", with_watcher(unasked, Stage::Wanted, None), Step::Query(Cycle(2))),
+        (
+            "is left alone for a while",
+            with_watcher(at(DAY), Stage::Wanted, Some(DAY)),
+            sleep_until(DAY + 10 * MINUTE),
+        ),
+        ("is done with", with_watcher(at(DAY), Stage::Briefed, None), sleep_until(DAY + 12 * HOUR)),
+        ("is not appointed for nothing", with_watcher(at(COMPLAINTS), Stage::Wanted, None), sleep_until(END)),
+        (
+            "its dispute gets a look",
+            at(COMPLAINTS).unaudited(3, Posted::Dispute),
+            Step::AuditDisputed(cycles(&[3])),
+        ),
     ]);
 }

@@ -1,6 +1,6 @@
 //! What a promise is worth, from the statements, the responses and the chain.
 
-use super::{Located, Note};
+use super::{look_every, Located, Note};
 use crate::{
     deal::{prices::sum, responses::Responses, sap::is_agreed},
     net::{peer::Access, Network},
@@ -9,8 +9,8 @@ use crate::{
 };
 use rcsp_chain::{Contracts, DealView};
 use rcsp_protocol::{
-    pay_promises, text, verdict::Standing, AccountId, Balance, Cycle, DealId, Faults, FileStatement, Judge,
-    Opening, Party, Payouts, Promise, PromiseStatement, Rates, Refusal, Sha2, Statement, Status, Terms,
+    pay_promises, text, verdict::Standing, AccountId, Balance, Course, Cycle, DealId, Faults, FileStatement,
+    Judge, Millis, Opening, Party, Promise, PromiseStatement, Rates, Refusal, Sha2, Statement, Status, Terms,
     Timestamp,
 };
 use serde::Serialize;
@@ -51,6 +51,8 @@ pub struct Appraisal {
     pub open_from: Timestamp,
     /// After this, unopened, it counts as zero.
     pub open_until: Timestamp,
+    /// How often the receiver must look again, if the client's notice can still bring those two times forward.
+    pub look_every: Option<Millis>,
 }
 
 /// What the cycles so far show.
@@ -64,14 +66,14 @@ struct Findings {
 
 impl Findings {
     /// The faults if all that is still open goes against `promiser`, and it never claims what it is owed.
-    fn worst_for(&self, promiser: Party, terms: &Terms) -> Faults {
+    fn worst_for(&self, promiser: Party, course: Course<'_>) -> Faults {
         let mut worst = Faults::NONE;
         match promiser {
             Party::Client => worst.client = self.faults.client + self.at_risk,
             Party::Server => worst.server = self.faults.server + self.at_risk,
         }
-        if terms.judge != Judge::Contract {
-            let rest = terms.cycles - worst.client - worst.server;
+        if course.deal.terms.judge != Judge::Contract {
+            let rest = course.cycles() - worst.client - worst.server;
             worst.client_frivolous = rest;
             worst.server_frivolous = rest;
         }
@@ -125,16 +127,16 @@ impl Note {
         contracts.load_all_cycles(&mut view).await?;
         let terms = &view.deal.terms;
         let access = Access { deal: self.deal, token: self.viewing_token.clone() };
-        let responses = Responses::new(contracts, network, &self.server, access);
+        let responses = Responses::new(network, &self.server, access);
         let found = self.findings(&view, &Sealed::new(services, terms, &self.audit)?, &responses).await;
 
         let rates = Rates::from_opening(&self.price).unwrap_or_default();
-        let share = Payouts::at_settlement(terms, rates, found.faults)?.of(self.party);
+        let share = view.course().payouts(rates, found.faults)?.of(self.party);
         let worst_share =
-            Payouts::at_settlement(terms, rates, found.worst_for(self.party, terms))?.of(self.party);
+            view.course().payouts(rates, found.worst_for(self.party, view.course()))?.of(self.party);
         let earlier = sum(promises[..position].iter().map(|promise| self.amount_of_earlier(terms, promise)));
         let earlier = earlier.min(terms.pot()?);
-        let window = view.deal.schedule().complaint();
+        let window = view.schedule().complaint();
         Ok(Appraisal {
             deal: self.deal,
             receiver: self.receiver,
@@ -149,14 +151,15 @@ impl Note {
             worst_case: self.paid_from(worst_share, earlier),
             open_from: window.start,
             open_until: window.end,
+            look_every: look_every(&view),
         })
     }
 
     async fn findings(&self, view: &DealView, sealed: &Sealed, responses: &Responses<'_>) -> Findings {
-        let schedule = view.deal.schedule();
+        let schedule = view.schedule();
         let now = view.head.time;
         let mut found = Findings::default();
-        for cycle in view.deal.terms.all_cycles() {
+        for cycle in view.course().all_cycles() {
             let is_over = now >= schedule.proof(cycle).end;
             match sealed.standing(view, cycle) {
                 Standing::BadQuery => found.faults.add(Party::Client),

@@ -2,10 +2,7 @@
 
 use super::{Located, Note};
 use crate::{
-    deal::{
-        sap::{is_agreed, missing_calls},
-        side::phase_of,
-    },
+    deal::sap::{is_agreed, missing_calls},
     error::DealError,
     reconcile::Next,
     retry::patiently_when,
@@ -68,7 +65,14 @@ impl Note {
         loop {
             match self.collect_now(contracts, signer).await? {
                 Collection::Advanced => {}
-                Collection::Agreed(from, _) => chain.wait_until(from).await,
+                Collection::Agreed(from, _) => {
+                    let next_look = async {
+                        let pause = self.look_every(contracts).await?.unwrap_or(Timestamp::MAX);
+                        Ok::<_, Error>(chain.head().await?.time.saturating_add(pause))
+                    };
+                    // If that fails, the next step meets the same failure, and is patient with it.
+                    chain.wait_until(from.min(next_look.await.unwrap_or(0))).await
+                }
                 Collection::Opened(next) => next.arrive(chain).await,
                 ended @ Collection::Ended(_) => return Ok(ended),
             }
@@ -104,11 +108,11 @@ impl Note {
         promise: &Promise,
     ) -> Result<Step> {
         let deal = &view.deal;
-        let window = deal.schedule().complaint();
-        let step = match phase_of(view) {
+        let window = view.schedule().complaint();
+        let step = match view.phase() {
             Phase::Settleable if promise.opened => Step::Send(vec![contracts.settle(self.deal, &self.price)]),
             _ if promise.opened => {
-                let settlement = Some(deal.settles_at());
+                let settlement = Some(view.course().settles_at());
                 let next = Next::watch(view.head.number, deal.terms.windows.complaint, settlement);
                 Step::Rest(Collection::Opened(next))
             }

@@ -13,6 +13,7 @@ use crate::{
         files,
         secret::{random, Secret},
     },
+    net::wire::Venue,
     Address, Result,
 };
 use rcsp_chain::DealView;
@@ -48,17 +49,17 @@ impl Register {
 
     fn ensure_takes_another(&self) -> Result<(), Refusal> {
         Refusal::WrongStatus.unless(self.view.deal.status == Status::Active)?;
-        self.view.deal.schedule().bubble().ensure_contains(self.view.head.time)?;
+        self.view.schedule().bubble().ensure_contains(self.view.head.time)?;
         Refusal::TooManyPromises.unless(self.agreements.len() < MAX_PROMISES)
     }
 }
 
 impl<R: Tracked> Side<R> {
     async fn register(&self, id: DealId) -> Result<Register> {
-        let view = view_now(&self.env.contracts, id).await?;
+        let view = view_now(&self.contracts(id).await?, id).await?;
         let promiser = view.deal.terms.account(R::PARTY);
         DealError::ensure_account(promiser, self.env.signer.account())?;
-        let promises = self.env.contracts.promises(&view, R::PARTY).await?;
+        let promises = view.contracts().promises(&view, R::PARTY).await?;
         let agreements = promises.iter().map(|promise| promise.agreement).collect();
         Ok(Register { view, promiser, agreements })
     }
@@ -91,7 +92,7 @@ impl<R: Tracked> Side<R> {
         let record = self.db.get(id)?;
         let earlier = record.track().promises.iter().filter(|own| register.holds(own));
         Ok(Note {
-            venue: self.env.venue(),
+            venue: Venue::of(register.view.contracts()),
             deal: id,
             party: R::PARTY,
             receiver,
@@ -107,7 +108,7 @@ impl<R: Tracked> Side<R> {
     /// Proposes a drafted promise to its receiver and registers it, as far as that is not done yet.
     pub async fn make_promise(&self, note: &Note) -> Result<AgreementId> {
         let id = note.deal;
-        let contracts = &self.env.contracts;
+        let contracts = &self.contracts(id).await?;
         note.ensure_venue(contracts)?;
         if note.party != R::PARTY {
             return Err(DealError::ForeignNote.into());
@@ -127,7 +128,7 @@ impl<R: Tracked> Side<R> {
             }
         })?;
         let Register { view, promiser, .. } = register;
-        let deadline = Some(view.deal.schedule().bubble().end);
+        let deadline = Some(view.schedule().bubble().end);
         let pair = (promiser, own.receiver);
         let proposal = missing_calls(contracts, &view.head, promiser, pair, &[&own.opening]).await?;
         self.send(id, &proposal, deadline).await?;

@@ -20,7 +20,7 @@ use crate::{
 };
 use rcsp_chain::{Contracts, DealView};
 use rcsp_protocol::{
-    AccountId, AgreementId, Balance, DealId, Opening, Party, Promise, PromiseStatement, Sha2,
+    AccountId, AgreementId, Balance, DealId, Millis, Opening, Party, Promise, PromiseStatement, Sha2,
 };
 use serde::{Deserialize, Serialize};
 use std::{
@@ -60,6 +60,11 @@ struct Located {
     agreement: AgreementId,
 }
 
+fn look_every(view: &DealView) -> Option<Millis> {
+    let after_notice = view.annex.as_ref()?.cycles_after_notice(&view.deal, view.head.time).ok()?;
+    (after_notice < view.course().cycles()).then(|| view.deal.terms.windows.cycle())
+}
+
 impl Note {
     /// Reads a note from a file.
     pub fn load(path: &Path) -> Result<Note> {
@@ -85,6 +90,12 @@ impl Note {
             return Err(DealError::NoteOfElsewhere.into());
         }
         Ok(())
+    }
+
+    /// How often the receiver must look at the deal, if notice can still bring the time to open the promise forward.
+    /// That is so for a server's promise, since only a client's keeps the client from giving notice.
+    pub async fn look_every(&self, contracts: &Contracts) -> Result<Option<Millis>> {
+        Ok(look_every(&self.locate(contracts).await?.view))
     }
 
     /// Finds the deal, and checks the note's statements against it.

@@ -1,6 +1,8 @@
 use super::*;
 use crate::{deal::track::Track, local::secret::Secret, net::Decline};
-use rcsp_protocol::{AccountId, Credit, DealId, Memo, Rates, Shape, Statement, Terms, Windows};
+use rcsp_protocol::{
+    AccountId, Annex, Credit, DealId, Memo, Provisions, Rates, Shape, Statement, Succession, Terms, Windows,
+};
 
 const SERVER: AccountId = AccountId([2; 32]);
 const ARBITER: Judge = Judge::Arbiter(AccountId([3; 32]));
@@ -13,6 +15,7 @@ const DEMANDED: Queried = Queried { dispute: Dispute::Demanded, ..ANSWERED };
 /// complaints from 400 until 500.
 struct Case {
     deal: Deal,
+    annex: Option<Annex>,
     record: Record,
     queried: BTreeMap<Cycle, Queried>,
 }
@@ -47,7 +50,7 @@ impl Case {
         record.go_ahead = Some(Secret([1; 32]));
         record.setup_checked = true;
         record.reviewed = 2;
-        Case { deal, record, queried: BTreeMap::new() }
+        Case { deal, annex: None, record, queried: BTreeMap::new() }
     }
 
     fn post(&mut self, cycle: u32, queried: Queried) {
@@ -62,9 +65,10 @@ fn check(status: Status, rows: impl IntoIterator<Item = Row>) {
         let mut case = Case::new(status);
         arrange(&mut case);
         // The server sees only the cycles that it has asked for.
-        let loaded = cycles_of_interest(&case.deal, now, &case.record);
+        let course = Course::new(&case.deal, case.annex.as_ref());
+        let loaded = cycles_of_interest(course, now, &case.record);
         case.queried.retain(|cycle, _| loaded.contains(cycle));
-        let scene = Scene { deal: &case.deal, block: 7, now, queried: case.queried };
+        let scene = Scene { course, block: 7, now, queried: case.queried };
         let step = next_step(&scene, &case.record);
         if let Step::Review(cycles) = &step {
             assert!(cycles.iter().all(|cycle| loaded.contains(cycle)), "{story}");
@@ -195,4 +199,57 @@ fn after_the_end() {
         ("only the data are left", |case| case.record.hold = Hold::Releasing, 500, Step::Release),
     ];
     check(Status::Settled, rows);
+}
+
+const PROVISIONS: Provisions = Provisions { notice: 1, follows: None };
+
+fn annex(case: &mut Case, provisions: Provisions) -> &mut Annex {
+    case.annex.insert(Annex::new(&case.deal.terms, provisions).unwrap())
+}
+
+#[test]
+fn only_the_annex_that_was_admitted_is_accepted() {
+    fn admitted(case: &mut Case) {
+        annex(case, PROVISIONS);
+        case.record.track.provisions = Some(PROVISIONS);
+    }
+    let rows: [Row; 2] = [
+        ("as admitted", admitted, 10, Step::Accept),
+        ("opened again with one", |case| _ = annex(case, PROVISIONS), 10, Step::Decline),
+    ];
+    check(Status::Open, rows);
+}
+
+#[test]
+fn with_a_later_start_or_notice() {
+    fn waiting(case: &mut Case) {
+        annex(
+            case,
+            Provisions { follows: Some(Succession { deal: DealId([8; 32]), starts_at: 1000 }), ..PROVISIONS },
+        );
+        case.deal.started_at = 1000;
+        case.record.reviewed = 0;
+    }
+    fn cut_short(case: &mut Case) {
+        annex(case, PROVISIONS).cycles = 1;
+    }
+    fn demanded(case: &mut Case) {
+        cut_short(case);
+        (case.deal.demands.made, case.deal.demands.open) = (1, 1);
+        case.post(1, DEMANDED);
+    }
+    fn hopeless(case: &mut Case) {
+        demanded(case);
+        case.record.disputed.insert(Cycle(1));
+    }
+    let rows: [Row; 7] = [
+        ("a look in every cycle, and nothing to review", waiting, 100, until(300)),
+        ("until the start", waiting, 900, until(1000)),
+        ("complaints come sooner", cut_short, 200, watch_until(300)),
+        ("and so does the end", cut_short, 300, Step::End),
+        ("a demand can be answered as late as without notice", demanded, 549, Step::Answer(Cycle(1))),
+        ("one that cannot be answered waits for the window's end", hopeless, 299, watch_until(300)),
+        ("and is then given up", hopeless, 300, Step::Concede(Cycle(1))),
+    ];
+    check(Status::Active, rows);
 }

@@ -2,6 +2,7 @@
 
 use super::{GIB, TIB};
 use crate::{
+    client::DEPOSIT_PER_PRICE,
     deal::{
         prices::{sum, times},
         Prices,
@@ -33,8 +34,6 @@ const LEAST_PENALTY_PER_FLOOR: u32 = 3;
 const CALLS_IN_A_DEAL: u32 = 4;
 /// Fees move, so the floor is this part above them: a fifth.
 const COST_PER_MARGIN: Balance = 5;
-/// A client with default settings locks at most this many times its own price in a cycle, or one token.
-const CLIENTS_DEPOSIT_PER_PRICE: u32 = 1000;
 /// Prices are rounded up to this many digits, to be read and edited.
 const DIGITS_OF_A_PRICE: u32 = 6;
 const DIGITS_OF_THE_FLOOR: u32 = 2;
@@ -80,7 +79,7 @@ pub(super) fn doubling(
         let penalty = times(price, PENALTY_PER_PRICE).max(times(floor, LEAST_PENALTY_PER_FLOOR));
         Tier::new(up_to, Rates { price, penalty, ..Rates::default() })
     };
-    let highest_deposit = times(tier(GIB).rates.price, CLIENTS_DEPOSIT_PER_PRICE).max(token.unit());
+    let highest_deposit = tier(GIB).rates.price.saturating_mul(DEPOSIT_PER_PRICE).max(token.unit());
     // Both sides' deposits must fit in a balance, in the longest deal.
     if highest_deposit.checked_mul(2 * Balance::from(MAX_CYCLES)).is_none() {
         let price = token.format(tib_month_price);

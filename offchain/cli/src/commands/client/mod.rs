@@ -1,10 +1,12 @@
 //! `rcsp client`.
 
+mod cancel;
 mod quote;
 mod receipts;
 mod run;
 mod status;
 mod store;
+mod watch;
 
 use crate::{exit::Exit, session::Session};
 use anyhow::Result;
@@ -23,6 +25,10 @@ pub enum Command {
     Get(receipts::GetArgs),
     /// Start a new deal over a file that the server holds, with no upload
     Renew(store::RenewArgs),
+    /// Give notice: stop paying for a file that you no longer want
+    Cancel(cancel::Args),
+    /// Appoint a watcher, which audits a deal while you are away
+    Watch(watch::Args),
     /// Write a deal's receipt to a file
     Export(receipts::ExportArgs),
     /// Take over the deals of a receipt in this home
@@ -42,6 +48,8 @@ impl Command {
             Command::Quote(args) => args.run(session).await?,
             Command::Store(args) => args.run(session).await?,
             Command::Renew(args) => args.run(session).await?,
+            Command::Cancel(args) => args.run(session).await?,
+            Command::Watch(args) => args.run(session).await?,
             Command::Export(args) => args.run(session)?,
             Command::Import(args) => args.run(session).await?,
         }

@@ -7,9 +7,8 @@ use crate::{
 };
 use anyhow::{bail, ensure, Result};
 use rcsp_agent::{
-    client::{price_list, Order, Quote},
+    client::{price_list, Order, Quote, WatchQuote},
     human::{self, duration},
-    net::Https,
     service::{Size, Storage},
     Address, Error, PriceList,
 };
@@ -40,6 +39,12 @@ pub struct OrderArgs {
     /// How responses reach you
     #[arg(long, default_value = "direct")]
     delivery: DeliveryArg,
+    /// Lock less: have the deposits follow the tier of this size, not the top one. The public learns that the file fits it
+    #[arg(long, value_name = "SIZE", value_parser = human::parse_size)]
+    ceiling: Option<u64>,
+    /// A watcher that audits while you are away, as rcsp://ACCOUNT@HOST:PORT
+    #[arg(long, env = "RCSP_WATCHER", value_name = "ADDRESS", hide_env_values = true)]
+    watcher: Option<Address>,
 }
 
 #[derive(Clone)]
@@ -93,14 +98,22 @@ impl OrderArgs {
     pub async fn order(self, session: &Session, contracts: &Contracts) -> Result<Order> {
         let server = session.server(self.server.as_ref())?;
         let cycles = match self.length {
-            Some(length) => length.cycles_of(&price_list(contracts, &Https.into(), &server).await?)?,
+            Some(length) => length.cycles_of(&price_list(contracts, &session.network()?, &server).await?)?,
             None => self.cycles.unwrap_or(DEFAULT_CYCLES),
         };
         let mut order = Order::new(server, cycles);
         let JudgeArg(arbiter) = self.judge;
         order.arbiter = arbiter;
         order.delivery = self.delivery.into();
+        order.ceiling = self.ceiling;
+        order.watcher = self.watcher.or(session.settings()?.watcher);
         Ok(order)
+    }
+}
+
+pub fn warn_if_ceiling_is_ignored(order: &Order, quote: &Quote) {
+    if order.ceiling.is_some() && !quote.takes_ceilings {
+        tracing::warn!("this server takes no ceiling, so the deposits follow its top tier");
     }
 }
 
@@ -121,8 +134,14 @@ fn about(estimate: Balance, token: &Token) -> String {
 }
 
 pub fn describe_quote(quote: &Quote, token: &Token) -> String {
-    let rows =
-        [price_rows(quote, token), cost_rows(quote, token), schedule_rows(quote), worst_rows(quote, token)];
+    let watcher = quote.watcher.as_ref().map(|watcher| watcher_rows(watcher, token)).unwrap_or_default();
+    let rows = [
+        price_rows(quote, token),
+        watcher,
+        cost_rows(quote, token),
+        schedule_rows(quote),
+        worst_rows(quote, token),
+    ];
     table(format!("Quote from {}", quote.terms.server), rows.concat())
 }
 
@@ -142,6 +161,17 @@ fn price_rows(quote: &Quote, token: &Token) -> Vec<Row> {
     let theirs = amount(quote.server_deposit);
     rows.push(("your deposit", format!("{ours}; all but the price comes back (the server locks {theirs})")));
     rows
+}
+
+pub fn watcher_rows(watcher: &WatchQuote, token: &Token) -> Vec<Row> {
+    let amount = |amount| token.format(amount);
+    vec![
+        ("watcher's fee", format!("{} a cycle, {} in all", amount(watcher.fee), amount(watcher.total_fee))),
+        (
+            "its allowance",
+            format!("{} for demands; you lock both, and get the rest back", amount(watcher.allowance)),
+        ),
+    ]
 }
 
 fn cost_rows(quote: &Quote, token: &Token) -> Vec<Row> {
@@ -164,13 +194,30 @@ fn cost_rows(quote: &Quote, token: &Token) -> Vec<Row> {
 
 fn schedule_rows(quote: &Quote) -> Vec<Row> {
     let terms = &quote.terms;
-    let start = match quote.accept_delay {
-        0 => "once the server has the file".to_owned(),
-        delay => format!("no sooner than {} after paying", duration(delay)),
+    let upload = format!("upload within {}", duration(terms.windows.accept));
+    let start = match (quote.provisions.and_then(|provisions| provisions.follows), quote.accept_delay) {
+        (Some(follows), _) => format!("at {}", human::time(follows.starts_at)),
+        (None, 0) => format!("once the server has the file; {upload}"),
+        (None, delay) => format!("no sooner than {} after paying; {upload}", duration(delay)),
+    };
+    let paid_twice = match quote.overlap {
+        0 => String::new(),
+        overlap => format!(
+            "up to {}, in which the old deal still runs; renew later to spare that",
+            duration(overlap)
+        ),
+    };
+    let notice = match quote.provisions {
+        Some(provisions) => {
+            format!("you can end it {} after the one that runs", describe::count(provisions.notice, "cycle"))
+        }
+        None => "none in version 1 of the contracts".into(),
     };
     vec![
         ("schedule", format!("{}: {} in all", describe::schedule(terms), duration(quote.duration))),
-        ("start", format!("{start}; upload within {}", duration(terms.windows.accept))),
+        ("start", start),
+        ("paid twice", paid_twice),
+        ("notice", notice),
         ("judge", describe::judge(terms)),
         ("arbiters on offer", describe::list(&quote.arbiters)),
     ]
@@ -214,7 +261,8 @@ impl Args {
         };
         let contracts = session.contracts().await?;
         let order = self.order.order(session, &contracts).await?;
-        let quote = order.quote(&contracts, &Https.into(), &session.policy(&contracts)?, size).await?;
+        let quote = order.quote(&contracts, &session.network()?, &session.policy(&contracts)?, size).await?;
+        warn_if_ceiling_is_ignored(&order, &quote);
         session.terminal.result(&quote, describe_quote(&quote, token(&contracts)))
     }
 }

@@ -9,11 +9,12 @@ use crate::{
 use anyhow::Result;
 use rcsp_agent::{
     client::{self, DealStatus},
-    human::{short, time},
+    human::{parse_duration, short, time},
     reconcile::{self, Agent},
     Client,
 };
-use rcsp_protocol::{AccountId, DealId};
+use rcsp_chain::Version;
+use rcsp_protocol::{AccountId, DealId, Millis};
 use serde_json::json;
 use std::{error::Error, sync::Arc};
 
@@ -23,7 +24,7 @@ With --once it exits with 3 if a file is at risk, and otherwise with 1 if a step
 
 Examples:
   rcsp client run
-  rcsp client run --renew 50UNIT
+  rcsp client run --renew 50UNIT --ahead 30d
   */10 * * * * rcsp client run --once      (in a crontab: several times in every window)")]
 pub struct Args {
     /// Do what is due now, and exit
@@ -32,6 +33,10 @@ pub struct Args {
     /// Renew each deal on terms that are no worse, until the prices of all such renewals in this home reach LIMIT
     #[arg(long, env = "RCSP_RENEW", value_name = "LIMIT", hide_env_values = true)]
     renew: Option<String>,
+    /// Renew this long before a deal's last cycle ends, such as 30d. Nothing is paid twice, but it shows the public that
+    /// you are content
+    #[arg(long, env = "RCSP_AHEAD", value_name = "DURATION", requires = "renew", value_parser = parse_duration, hide_env_values = true)]
+    ahead: Option<Millis>,
     /// Forget that an earlier run was given --renew, so that the deals may end with no alarm
     #[arg(long, conflicts_with = "renew")]
     no_renew: bool,
@@ -48,6 +53,11 @@ impl Args {
             Some(limit) => client = client.renewing_up_to(token(&contracts).parse(limit)?),
             None if self.no_renew => client.stop_renewing()?,
             None => warn_of_unmet_wishes(session)?,
+        }
+        if let Some(time) = self.ahead {
+            contracts.ensure_version_2("renewing ahead")?;
+            warn_of_version_1_deals(session)?;
+            client = client.renewing_ahead(time);
         }
         if self.once {
             return run_once(session, &client, account).await;
@@ -68,6 +78,23 @@ fn warn_of_unmet_wishes(session: &Session) -> Result<()> {
         tracing::warn!(
             "an earlier run was to renew {}, and this one will not; give --renew with a limit, or --no-renew",
             count(waiting, "deal")
+        );
+    }
+    Ok(())
+}
+
+fn warn_of_version_1_deals(session: &Session) -> Result<()> {
+    let is_in_version_1 = |deal: &&DealStatus| {
+        let is_old =
+            deal.summary.deployment.as_ref().is_some_and(|deployment| deployment.version() == Version::V1);
+        is_old && deal.summary.locked > 0 && deal.renewed_by.is_none()
+    };
+    let deals = client::status(&session.home, 0)?.iter().filter(is_in_version_1).count();
+    if deals > 0 {
+        tracing::warn!(
+            "{} in version 1 of the contracts can be renewed only after the last cycle, so be online then; that \
+             moves a deal to version 2 if its server serves that",
+            count(deals, "deal")
         );
     }
     Ok(())

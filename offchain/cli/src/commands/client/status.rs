@@ -18,7 +18,7 @@ use rcsp_protocol::{Cycle, Party, Status};
 #[derive(clap::Args)]
 #[command(after_help = "\
 It reads the chain if a node is set, and needs no key. It exits with 3 if a file is at risk: an audit has failed, a \
-cycle was not delivered or not audited, or a renewal is failing or has failed.")]
+cycle was not delivered or not audited, a renewal is failing or has failed, or a watcher is not at work.")]
 pub struct Args {
     /// Only this deal; the first digits of its id will do
     deal: Option<String>,
@@ -79,6 +79,7 @@ fn describe_deal(deal: &DealStatus, token: &Token, session: &Session) -> String 
         format!("{}  {} ({})  {}", short(summary.id), deal.name, size(deal.bytes), describe::stage(summary));
     let mut rows =
         vec![("server", deal.server.to_string()), ("cycles", results(deal)), ("so far", so_far(deal, token))];
+    rows.push(("watcher", watcher(deal)));
     rows.extend(describe::money(summary, token));
     rows.push(("the file", whereabouts(deal)));
     rows.push(("renewal", coming_renewal(deal, token)));
@@ -115,6 +116,14 @@ fn results(deal: &DealStatus) -> String {
     }))
 }
 
+fn watcher(deal: &DealStatus) -> String {
+    let Some(watcher) = &deal.watcher else { return String::new() };
+    match deal.asked_by_watcher.len() {
+        0 => watcher.address.to_string(),
+        asked => format!("{}; it posted the query of {}", watcher.address, describe::count(asked, "cycle")),
+    }
+}
+
 fn so_far(deal: &DealStatus, token: &Token) -> String {
     if !is_running(deal) {
         return String::new();
@@ -136,8 +145,9 @@ fn whereabouts(deal: &DealStatus) -> String {
 fn coming_renewal(deal: &DealStatus, token: &Token) -> String {
     match deal.summary.terms.deposit(Party::Client) {
         Ok(deposit) if deal.awaits_renewal => {
-            format!("automatic, after the last cycle; it takes a second deposit of {}", token.format(deposit))
+            format!("automatic; it takes a second deposit of {}", token.format(deposit))
         }
+        _ if deal.cancelled && is_running(deal) => "none, as it is cancelled".into(),
         _ => String::new(),
     }
 }

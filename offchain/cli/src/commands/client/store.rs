@@ -1,7 +1,7 @@
 //! `rcsp client store` and `renew`.
 
 use super::{
-    quote::{describe_quote, size_of, OrderArgs},
+    quote::{describe_quote, size_of, warn_if_ceiling_is_ignored, OrderArgs},
     status::warnings,
 };
 use crate::{
@@ -72,7 +72,8 @@ impl StartArgs {
 
     async fn confirm(&self, session: &Session, quote: &Quote, token: &Token) -> Result<()> {
         session.terminal.say(describe_quote(quote, token));
-        session.terminal.confirm(&format!("Lock {} now?", token.format(quote.deposit)), self.yes).await
+        let locked = quote.deposit.saturating_add(quote.budget.watcher);
+        session.terminal.confirm(&format!("Lock {} now?", token.format(locked)), self.yes).await
     }
 }
 
@@ -112,6 +113,12 @@ fn report(deal: &DealStatus, receipt: &Path, token: &Token, session: &Session) -
     let ends_at = deal.summary.ends_at;
     let run = advice::client::run(session);
     let deposit = token.format(deal.summary.locked);
+    let advice = match &deal.watcher {
+        Some(watcher) if watcher.at_work => {
+            format!("its watcher audits what `{run}` misses; only you can renew it")
+        }
+        _ => format!("keep `{run}` running: a cycle that it misses is paid for without an audit"),
+    };
     let mut rows = vec![
         (
             "receipt",
@@ -119,22 +126,30 @@ fn report(deal: &DealStatus, receipt: &Path, token: &Token, session: &Session) -
         ),
         ("kept until", ends_at.map(human::time).unwrap_or_default()),
         ("renewal", format!("takes a second deposit of {deposit}, before this one comes back")),
-        ("now", format!("keep `{run}` running: a cycle that it misses is paid for without an audit")),
+        ("now", advice),
     ];
     rows.extend(warnings(deal, session).into_iter().map(|warning| ("WARNING", warning)));
-    let stage = if ends_at.is_some() { "running" } else { "open" };
+    let stage = match deal.summary.starts_at {
+        Some(start) if deal.summary.looked_at.is_some_and(|looked_at| looked_at < start) => {
+            format!("accepted, and begins at {}", human::time(start))
+        }
+        Some(_) => "running".into(),
+        None => "open".into(),
+    };
     session.terminal.say(table(format!("Deal {id} is {stage}"), rows));
     session.terminal.json(&json!({
         "deal": id,
         "accepted": ends_at.is_some(),
         "receipt": receipt.to_string_lossy(),
+        "starts_at": deal.summary.starts_at,
         "ends_at": ends_at,
     }))
 }
 
 #[derive(clap::Args)]
 #[command(after_help = "\
-Afterwards `rcsp client run` must keep running: it makes the audits and claims the penalties.
+Afterwards `rcsp client run` must keep running: it makes the audits and claims the penalties. With \
+--watcher, that does both while you are away.
 
 Examples:
   rcsp client store backup.tar --server rcsp://ACCOUNT@HOST:PORT --for 90d
@@ -175,6 +190,7 @@ impl StoreArgs {
         } else {
             client.prepare(&order, &self.file, progress).await?
         };
+        draft.quote().inspect(|quote| warn_if_ceiling_is_ignored(&order, quote));
         self.start.start(session, &client, token(&contracts), draft, self.receipt.as_deref()).await
     }
 
@@ -197,7 +213,8 @@ impl StoreArgs {
 
 #[derive(clap::Args)]
 #[command(after_help = "\
-The new deal starts at once, so renew in the old one's last cycle or complaint window. The old receipt stays good.
+The new deal starts as the old one's last cycle ends, if the server renews that far ahead. After a deal in version 1 of \
+the contracts it starts at once, so renew such a deal late. The old receipt stays good.
 
 Example:
   rcsp client renew 7f3a9c --cycles 90")]

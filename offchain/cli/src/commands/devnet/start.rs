@@ -75,7 +75,8 @@ impl Start {
         lines.push(format!("  export RCSP_NODE={node}"));
         lines.push(format!("  export RCSP_DEPLOYMENT={deployment}"));
         lines.extend(servers.first().map(|address| format!("  export RCSP_SERVER={address}")));
-        lines.extend(watcher.map(|address| format!("  export RCSP_WATCHER={address}")));
+        // Not as a variable, which would have every deal pay a watcher.
+        lines.extend(watcher.map(|address| format!("To try a watcher, give --watcher {address}")));
         let json = json!({ "node": node, "deployment": deployment, "servers": servers, "watcher": watcher });
         session.terminal.say(lines.join("\n"));
         session.terminal.json(&json)
