@@ -203,7 +203,7 @@ async fn it_gets_its_pages_back_after_the_record_is_gone() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_dismissed_watcher_keeps_the_present_cycle_and_disputes_nothing() {
+async fn a_dismissed_watcher_keeps_the_present_cycle_and_complains_about_its_own() {
     let lab = Lab::new().await;
     let office = Office::open(&lab);
     let before = office.balance().await;
@@ -214,12 +214,12 @@ async fn a_dismissed_watcher_keeps_the_present_cycle_and_disputes_nothing() {
     lab.send(Party::Client, lab.contracts.dismiss(id)).await;
     run_away(&lab, &office, 8).await;
 
-    assert_eq!([lab.sent("query"), lab.sent("complain")], [2, 0]);
+    assert_eq!([lab.sent("query"), lab.sent("complain")], [2, 2]);
     assert_eq!([office.status(id).books.earned, office.gain_since(before).await], [2 * FEE; 2]);
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_replacement_takes_over_the_later_cycles_and_all_disputes() {
+async fn a_replacement_takes_over_the_later_cycles() {
     let lab = Lab::new().await;
     let first = Office::open(&lab);
     let second = Office::named(&lab, "Ferdie");
@@ -232,7 +232,7 @@ async fn a_replacement_takes_over_the_later_cycles_and_all_disputes() {
     lab.run(&[&lab.server, &first.watcher, &second.watcher], 9).await;
 
     assert_eq!([first.status(id).queries, second.status(id).queries], [1, 2]);
-    assert_eq!([first.status(id).disputes, second.status(id).disputes], [0, 2]);
+    assert_eq!([first.status(id).disputes, second.status(id).disputes], [1, 2]);
     assert_eq!([first.gain_since(before[0]).await, second.gain_since(before[1]).await], [FEE, 2 * FEE]);
 }
 

@@ -105,8 +105,11 @@ fn dispute(scene: &Scene<'_>, record: &Record, wanted: &[Wanted]) -> Option<Step
     let is_proven = |cycle: &Cycle| record.audits.get(cycle).is_some_and(|audit| audit.proves_a_fault());
     let undisputed = scene.posts.iter().filter(|(_, posts)| posts.dispute == Dispute::None);
     let may_complain = |&cycle: &Cycle| standing.is_some() || record.covers(scene.course, cycle);
-    let complaints: Vec<Cycle> =
-        undisputed.map(|(&cycle, _)| cycle).filter(is_proven).filter(may_complain).take(most).collect();
+    let mut complaints: Vec<Cycle> =
+        undisputed.map(|(&cycle, _)| cycle).filter(is_proven).filter(may_complain).collect();
+    // Its own come first, since the watcher of an earlier cycle may complain about that one too.
+    complaints.sort_by_key(|&cycle| !record.covers(scene.course, cycle));
+    complaints.truncate(most);
     if !complaints.is_empty() {
         return Some(Step::Complain(complaints));
     }
