@@ -20,7 +20,8 @@ impl Log {
         contracts.clone().observed_by(move |_, call, outcome| {
             lock(&log.0).push(Transaction {
                 from,
-                call: call.name,
+                // The report names the step, in any version of the contracts.
+                call: call.name.trim_end_matches("_annexed"),
                 in_bubble: true,
                 input_bytes: call.input.len(),
                 event_bytes: outcome.event_bytes,

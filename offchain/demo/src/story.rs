@@ -267,7 +267,7 @@ impl Story<'_> {
             penalty: rates.penalty,
             max_price: terms.maxima.price,
             max_penalty: terms.maxima.penalty,
-            deposits: PerParty { client: paid_in("open_annexed"), server: paid_in("accept_annexed") },
+            deposits: PerParty { client: paid_in("open"), server: paid_in("accept") },
             faults: deal.faults,
             payouts: deal.payouts,
             restored_sha256,

@@ -45,7 +45,12 @@ impl<'a> Responses<'a> {
             }
         }
         let connect = || Peer::reach_or_find(view.contracts(), &self.registries, self.network, self.server);
-        let bytes = self.peer.get_or_try_init(connect).await?.response(&self.access, cycle).await?;
+        let bytes = self
+            .peer
+            .get_or_try_init(connect)
+            .await?
+            .response(&self.access, cycle, terms.shape.response_len())
+            .await?;
         Response::under(root, terms, bytes).ok_or_else(|| Error::PeerMisbehaved {
             peer: self.server.host().into(),
             what: "its pieces do not match its root",

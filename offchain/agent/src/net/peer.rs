@@ -127,11 +127,8 @@ impl Peer {
         number: u32,
         body: Bytes,
     ) -> Result<Vec<u8>> {
-        let limit = match route {
-            wire::SEGMENT if method == Method::GET => rcsp_por::SEGMENT_BYTES,
-            wire::RESPONSE => MAX_RESPONSE_BYTES,
-            _ => 0,
-        };
+        let is_download = route == wire::SEGMENT && method == Method::GET;
+        let limit = if is_download { rcsp_por::SEGMENT_BYTES } else { 0 };
         self.line
             .send(method, &wire::path(route, access.deal, number), Some(&access.token), body, limit as usize)
             .await
@@ -163,8 +160,10 @@ impl Peer {
         self.call(Method::GET, wire::SEGMENT, access, number, Bytes::new()).await
     }
 
-    pub async fn response(&self, access: &Access, cycle: Cycle) -> Result<Vec<u8>> {
-        self.call(Method::GET, wire::RESPONSE, access, cycle.0, Bytes::new()).await
+    /// It reads no more than the `len` bytes that the deal's responses have.
+    pub async fn response(&self, access: &Access, cycle: Cycle, len: u64) -> Result<Vec<u8>> {
+        let path = wire::path(wire::RESPONSE, access.deal, cycle.0);
+        self.line.send(Method::GET, &path, Some(&access.token), Bytes::new(), len as usize).await
     }
 
     /// Sends an arbiter a plea, and returns its answer.

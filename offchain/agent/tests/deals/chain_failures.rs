@@ -34,7 +34,16 @@ async fn asleep_for_many_cycles_it_acts_on_the_newest_state_and_audits_what_it_m
 async fn every_step_is_done_again_after(told: rcsp_chain::Result<Vec<Outcome>>) {
     let lab = Lab::new().await;
     let messages = [
-        "propose", "open", "agree", "accept", "query", "respond", "complain", "demand", "answer", "settle",
+        "propose",
+        "open_annexed",
+        "agree",
+        "accept_annexed",
+        "query",
+        "respond",
+        "complain",
+        "demand",
+        "answer",
+        "settle",
         "clear",
     ];
     lab.lossy.losses.lock().unwrap().extend(messages.map(|name| (name, told.clone())));

@@ -105,7 +105,12 @@ impl Lab {
 
     /// How many calls of this message have landed, with an annex or without.
     pub fn sent(&self, name: &str) -> usize {
-        self.sent.lock().unwrap().iter().filter(|sent| sent.trim_end_matches("_annexed") == name).count()
+        self.sent
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|sent| **sent == name || sent.strip_suffix("_annexed") == Some(name))
+            .count()
     }
 
     pub async fn send(&self, by: Party, call: Call) {

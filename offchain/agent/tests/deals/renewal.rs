@@ -90,7 +90,7 @@ async fn obstacle_after_a_raise(limit: Balance) -> (Option<Obstacle>, usize) {
     lab.reprice(150);
     let second = renew(&lab, first, 1).await;
     lab.renew_up_to(limit);
-    lab.run_all(2).await;
+    lab.run_all(4).await;
     take_turns(&lab.agents()).await.unwrap();
     (obstacle(&lab, second).await, lab.sent("open"))
 }

@@ -68,6 +68,8 @@ async fn two_processes_of_one_home_send_each_call_once() {
     let commands = async {
         let old = lab.client.start(lab.draft(1).await.unwrap(), no_progress()).await.unwrap();
         lab.client.await_acceptance(old).await.unwrap();
+        // After the old deal's cycle, so that the renewal starts at once and has its query too.
+        tokio::time::sleep(Duration::from_millis(2 * WINDOW)).await;
         let new = renew(&lab, old, 1).await;
         lab.client.await_acceptance(new).await.unwrap();
     };
@@ -79,7 +81,7 @@ async fn two_processes_of_one_home_send_each_call_once() {
     tokio::time::sleep(Duration::from_secs(10)).await;
     let submitted = lab.lossy.submitted.lock().unwrap().clone();
     let count = |name| submitted.iter().filter(|sent| **sent == name).count();
-    assert_eq!(["propose", "open", "query"].map(count), [4, 2, 2]);
+    assert_eq!(["propose", "open_annexed", "query"].map(count), [4, 2, 2]);
 }
 
 #[tokio::test(start_paused = true)]

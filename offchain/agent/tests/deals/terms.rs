@@ -184,14 +184,14 @@ async fn a_quote_gives_the_worst_case_in_money_and_in_time() {
         let order = market.order(30, arbiter, Delivery::Direct);
         order.quote(&market.contracts, network, &policy, small()).await.unwrap()
     };
-    // Two agreements and the record are three items and 1,120 bytes.
-    let storage = 30 * CENT + 1120 * 5_000_000;
+    // Two agreements, the record and the annex are four items and 1,440 bytes.
+    let storage = 40 * CENT + 1440 * 5_000_000;
 
     let before_the_contract = quote(false).await;
     let worst = before_the_contract.worst_case;
     assert_eq!(before_the_contract.budget.disputes, 30 * 25 * CENT);
     assert_eq!([worst.cost, worst.cost_if_misjudged], [30 * (25 + 25) * CENT + storage; 2]);
-    assert_eq!(worst.locked / UNIT, 90 + 7);
+    assert_eq!(worst.locked / CENT, 9000 + 750 + 51);
     assert_eq!(worst.locked_for, 32 * DAY + 15 * HOUR);
 
     let worst = quote(true).await.worst_case;
@@ -204,8 +204,8 @@ async fn a_quote_gives_the_worst_case_in_money_and_in_time() {
 async fn a_client_that_could_not_demand_every_cycle_does_not_start() {
     let market = Market::on(Embedded::running(), lab::price_list()).await;
     let client = market.account(Party::Client);
-    // Ten cycles take a deposit of 6000 cents, about 41 of storage deposits, and 250 for demands.
-    market.chain.set_free_balance(client, 6280 * CENT).unwrap();
+    // Ten cycles take a deposit of 6000 cents, about 51 of storage deposits, and 250 for demands.
+    market.chain.set_free_balance(client, 6290 * CENT).unwrap();
     let refusal = market.draft(&market.client, 10, false).await.unwrap_err();
     assert!(
         matches!(&refusal, Error::InsufficientFunds(why) if why.contains("2.5 UNIT set aside")),
@@ -213,13 +213,13 @@ async fn a_client_that_could_not_demand_every_cycle_does_not_start() {
     );
     market.draft(&market.client, 10, true).await.unwrap();
 
-    market.chain.set_free_balance(client, 6300 * CENT).unwrap();
+    market.chain.set_free_balance(client, 6310 * CENT).unwrap();
     market.accepted(10, false).await;
-    // What is set aside for the first deal's demands is not there for a second, which takes 600 + 41 + 25.
-    market.chain.set_free_balance(client, 900 * CENT).unwrap();
+    // What is set aside for the first deal's demands is not there for a second, which takes 600 + 51 + 25.
+    market.chain.set_free_balance(client, 910 * CENT).unwrap();
     let refusal = market.draft(&market.client, 1, false).await.unwrap_err();
     assert!(matches!(refusal, Error::InsufficientFunds(_)), "{refusal}");
-    market.chain.set_free_balance(client, 940 * CENT).unwrap();
+    market.chain.set_free_balance(client, 950 * CENT).unwrap();
     market.draft(&market.client, 1, false).await.unwrap();
 }
 

@@ -13,12 +13,12 @@ use rcsp_agent::{
     service::no_progress,
     Arbiter, Error, Result,
 };
-use rcsp_chain::{Embedded, Token};
+use rcsp_chain::{Embedded, Token, Version};
 use rcsp_protocol::{Cycle, Status};
 use std::{fs, os::unix::fs::MetadataExt, sync::Arc};
 
 async fn rig_of_the_fixtures() -> Rig {
-    Rig::on(Arc::new(Embedded::with_genesis([1; 32])), copied()).await
+    Rig::with_version(Version::V1, Arc::new(Embedded::with_genesis([1; 32])), copied()).await
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -63,15 +63,15 @@ async fn a_database_that_refuses_writes_is_unhealthy_and_costs_no_reserve() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_deployment_that_is_not_its_deals_or_is_not_there_is_unhealthy() {
+async fn another_deployment_than_its_deals_is_healthy_and_one_that_is_not_there_is_not() {
     let mut rig = Rig::new().await;
     let id = rig.deal(9, 1).await;
     let deployer = rig.world.environments[0].signer.clone();
     let other = Contracts::deploy(rig.chain.clone(), &deployer, vec![1]).await.unwrap();
     rig.world.environments[1].contracts = other.clone();
     rig.restart_server(|_| ());
-    catch_up(&rig.world.server, id).await.unwrap_err();
-    rig.assert_unwell("no trace of deal").await;
+    catch_up(&rig.world.server, id).await.unwrap();
+    assert_eq!(rig.problems().await, "");
     assert!(rig.world.segment_path(id, 0).exists());
 
     rig.world.environments[1].contracts =

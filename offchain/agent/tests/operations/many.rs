@@ -47,7 +47,9 @@ impl Chain for Counting {
     }
 
     async fn storage(&self, at: &Head, contract: AccountId, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.1.fetch_add(1, SeqCst);
+        // A record and its annex are one look.
+        let is_annex = key.starts_with(&rcsp_protocol::board::ANNEXES_KEY.to_le_bytes());
+        self.1.fetch_add((!is_annex).into(), SeqCst);
         self.0.storage(at, contract, key).await
     }
 

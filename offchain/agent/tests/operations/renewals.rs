@@ -63,7 +63,11 @@ async fn a_full_server_gives_one_renewal_the_room_of_the_deal_that_it_renews() {
 #[tokio::test(flavor = "multi_thread")]
 async fn proposals_that_would_end_with_it_do_not_crowd_a_renewal_out() {
     let mut rig = Rig::new().await;
-    rig.restart_server(|business| business.ending_together = 1);
+    rig.restart_server(|business| {
+        business.ending_together = 1;
+        // The renewal starts at once, and so ends when the proposal would.
+        business.price_list.ahead = 0;
+    });
     let server = rig.go_public().await;
     let old = rig.deal(9, 5).await;
     assert_eq!(rig.fund(|_| ()).await.propose(server).await, None);

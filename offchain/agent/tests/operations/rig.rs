@@ -57,9 +57,13 @@ impl Rig {
     }
 
     pub async fn on(chain: Arc<dyn Chain>, folder: TempDir) -> Rig {
+        Rig::with_version(Version::NEWEST, chain, folder).await
+    }
+
+    pub async fn with_version(version: Version, chain: Arc<dyn Chain>, folder: TempDir) -> Rig {
         let signers = world::accounts().unwrap();
         let contracts =
-            Contracts::deploy_version(chain.clone(), &signers[0], Vec::new(), Version::NEWEST).await.unwrap();
+            Contracts::deploy_version(chain.clone(), &signers[0], Vec::new(), version).await.unwrap();
         let mut list = world::price_list(&Plan::default(), UNIT);
         list.shape = Shape::for_file(CHALLENGES);
         let world =

@@ -4,10 +4,12 @@ use super::*;
 use rcsp_agent::{
     deal::{close, inspect, promise::Note, sap},
     internals::take_turns,
+    local::Home,
     reconcile::{together, Agent},
     service::{no_progress, Services},
+    watcher, Watcher,
 };
-use rcsp_chain::{Contracts, Embedded, Version};
+use rcsp_chain::{Contracts, Embedded, Signer, Version};
 use rcsp_demo::{world, Plan};
 use rcsp_protocol::Delivery;
 use serde_json::json;
@@ -98,6 +100,33 @@ fn json_without_a_chain() {
     ));
 }
 
+/// Adds what is printed about a deal with a watcher, a renewal that waits, and notice.
+async fn watched_deal(
+    world: &world::World,
+    desk: &Desk,
+    values: &mut Vec<(&'static str, Value)>,
+) -> rcsp_agent::Result<rcsp_protocol::DealId> {
+    let mut env = world.environments[2].clone();
+    (env.home, env.signer) = (Home::new(desk.path("watcher")), Signer::from_uri("//Dave")?);
+    let practice = watcher::Practice::new("watcher.invalid:1", watcher::default_offer(&env.contracts).await?);
+    let watcher = Watcher::open(env.clone(), practice)?;
+    world.plug(watcher.address(), &watcher);
+    let mut order = world.order(9, false, Delivery::Direct);
+    order.watcher = Some(watcher.address().clone());
+    let draft = world.client.prepare(&order, &desk.path("file"), no_progress()).await?;
+    let id = world.client.start(draft, no_progress()).await?;
+    take_turns(&[&world.server, &world.client, &watcher]).await?;
+    values.push(("client quote", json!(world.client.prepare_renewal(id, None).await?.quote())));
+    values.push(("client cancel", json!({ "notices": world.client.cancel(id).await? })));
+    values.push(("inspect", json!(inspect(&env.contracts, id).await?)));
+    values.push((
+        "client status",
+        json!({ "deals": rcsp_agent::client::status(&world.environments[0].home, 0)? }),
+    ));
+    values.push(("watcher status", json!(watcher::status(&env.home, 0)?)));
+    Ok(id)
+}
+
 /// The commands that need a node print these very values.
 #[tokio::test]
 async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
@@ -171,6 +200,7 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
         values.push(("server status", json!(rcsp_agent::server::status(server_home, now)?)));
         together(&world.agents()).await?;
     }
+    let watched = watched_deal(&world, &desk, &mut values).await?;
     insta::assert_snapshot!("json_of_a_deal", shapes(values));
     let used = paths.lock().unwrap().clone();
     let mut routes = BTreeSet::new();
@@ -178,7 +208,9 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
         let methods = world.network.methods(&host, &path).await.unwrap();
         routes.extend(methods.iter().map(|method| format!("{host}{path} {method}")));
     }
-    let routes = Vec::from_iter(routes).join("\n").replace(&id.to_string(), "DEAL");
+    let unnamed =
+        |route: String| route.replace(&id.to_string(), "DEAL").replace(&watched.to_string(), "DEAL");
+    let routes = Vec::from_iter(BTreeSet::from_iter(routes.into_iter().map(unnamed))).join("\n");
     insta::assert_snapshot!("routes", routes);
     Ok(())
 }
