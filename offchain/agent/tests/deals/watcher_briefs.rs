@@ -116,7 +116,8 @@ async fn a_deal_must_fit_the_offer_the_room_and_the_account() {
     let mut office = Office::open(&lab);
     let id = appointed(&lab, &office).await;
     let usual = office.practice.clone();
-    let changes: [(fn(&mut Practice), &str); 4] = [
+    type Change = fn(&mut Practice);
+    let changes: [(Change, &str); 4] = [
         (|it| it.offer.fee = 4 * CENT, "its fee is 0.04 UNIT a cycle, and the appointment gives 0.03 UNIT"),
         (|it| it.offer.min_window = WINDOW, "it needs query and complaint windows of at least 4m"),
         (|it| it.offer.max_challenges = 2, "it takes audits of up to 2 challenges"),
