@@ -72,6 +72,8 @@ pub mod service;
 #[cfg(feature = "server")]
 mod store;
 
+#[cfg(feature = "server")]
+mod chain_health;
 mod environment;
 #[cfg(feature = "server")]
 mod served;

@@ -2,12 +2,16 @@
 
 use super::{record::Hold, Inner, Record, Server};
 use crate::{
-    blocking::offload, human, local::db::Db, price_list::Choice, reconcile::Next, sync::lock, Error, Result,
+    blocking::offload,
+    chain_health::{self, TRIES_AT_THE_CHAIN},
+    human,
+    local::db::Db,
+    price_list::Choice,
+    reconcile::Next,
+    sync::lock,
+    Error, Result,
 };
-use rcsp_chain::Finality;
-use rcsp_protocol::{
-    AccountId, AgreementId, Cycle, DealId, Delivery, FileStatement, Judge, Terms, Timestamp,
-};
+use rcsp_protocol::{AccountId, Cycle, DealId, Delivery, FileStatement, Judge, Terms, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -17,8 +21,6 @@ use std::{
 
 /// The name of the database's note that holds the newest check-up.
 const NOTE: &str = "checkup";
-/// A call may lose a race, or a node drop out, and mend by itself. This many tries take about half a minute.
-const TRIES_AT_THE_CHAIN: u32 = 8;
 /// The deals whose troubles are spelt out. One cause often stops them all.
 const DEALS_NAMED: usize = 10;
 
@@ -132,18 +134,10 @@ impl Inner {
     }
 
     async fn problems_on_chain(&self) -> Vec<String> {
-        let reach_contracts = async {
-            let head = self.chain().head().await?;
-            self.side.env.contracts.agreement(&head, AgreementId([0; 32])).await
-        };
-        if let Err(error) = reach_contracts.await {
+        if let Err(error) = chain_health::reach(&self.side.env.contracts).await {
             return vec![error.to_string()];
         }
-        let mut problems = Vec::new();
-        if let Finality::Stalled(time) = self.chain().finality() {
-            let time = human::duration(time.as_secs() * 1000);
-            problems.push(format!("the node answers, but its chain has finalized no block for {time}"));
-        }
+        let mut problems = Vec::from_iter(chain_health::stall(self.chain()));
         let funds = async {
             self.side.ensure_solvent().await?;
             self.ensure_can_take_a_deal().await?;

@@ -1,13 +1,17 @@
 //! Whether the watcher can do its job. A server that fails its audits is no fault of the watcher's.
 
 use super::Inner;
-use crate::{deal::Prices, human, reconcile::Next, sync::lock, Result};
-use rcsp_chain::Finality;
-use rcsp_protocol::{AgreementId, DealId};
+use crate::{
+    chain_health::{self, TRIES_AT_THE_CHAIN},
+    deal::Prices,
+    human,
+    reconcile::Next,
+    sync::lock,
+    Result,
+};
+use rcsp_protocol::DealId;
 use std::{collections::BTreeMap, sync::Mutex};
 
-/// A call may lose a race, or a node drop out, and mend by itself. This many tries take about half a minute.
-const FAILURES_OF_A_STUCK_DEAL: u32 = 8;
 /// The name of the database's note that is written to see that it can be.
 const NOTE: &str = "checked_in_block";
 
@@ -39,7 +43,7 @@ impl Troubles {
     /// One cause often stops them all, so only one deal is named.
     fn problem(&self) -> Option<String> {
         let deals = lock(&self.deals);
-        let mut stuck = deals.iter().filter(|(_, trouble)| trouble.failed_steps >= FAILURES_OF_A_STUCK_DEAL);
+        let mut stuck = deals.iter().filter(|(_, trouble)| trouble.failed_steps >= TRIES_AT_THE_CHAIN);
         let (&id, trouble) = stuck.next()?;
         let others = match stuck.count() {
             0 => String::new(),
@@ -54,10 +58,7 @@ impl Inner {
     pub(super) async fn problems(&self) -> Vec<String> {
         let mut problems = Vec::new();
         problems.extend(self.try_everything().await.err().map(|error| error.to_string()));
-        if let Finality::Stalled(time) = self.chain().finality() {
-            let time = human::duration(time.as_secs() * 1000);
-            problems.push(format!("the node answers, but its chain has finalized no block for {time}"));
-        }
+        problems.extend(chain_health::stall(self.chain()));
         problems.extend(self.troubles.problem());
         problems
     }
@@ -65,8 +66,7 @@ impl Inner {
     /// The node, the contracts, the database and the account.
     async fn try_everything(&self) -> Result<()> {
         let contracts = self.main_contracts();
-        let head = self.chain().head().await?;
-        contracts.agreement(&head, AgreementId([0; 32])).await?;
+        let head = chain_health::reach(contracts).await?;
         self.db.set_note(NOTE, &head.number.to_string())?;
         self.ensure_solvent(&Prices::of(contracts).await?).await
     }
