@@ -11,7 +11,10 @@ use rcsp_protocol::{
     Timestamp,
 };
 use scale::{Decode, DecodeAll, Encode};
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    panic::{RefUnwindSafe, UnwindSafe},
+};
 
 const PAGES_READ_AT_ONCE: usize = 8;
 
@@ -29,6 +32,11 @@ pub struct DealView {
     contracts: Contracts,
     pages: BTreeMap<PageName, Page>,
 }
+
+// Programs may hold a view across `catch_unwind`. Its handle on the chain is no part of what it shows, so a panic
+// cannot leave it half changed.
+impl UnwindSafe for DealView {}
+impl RefUnwindSafe for DealView {}
 
 /// A page's author and number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
