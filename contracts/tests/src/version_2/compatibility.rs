@@ -5,7 +5,8 @@ use drink::session::ContractBundle;
 use rcsp_chain::Version;
 use wasmparser::{Parser, Payload};
 
-/// What a contract may import: its memory, and host functions that were stable before Polkadot SDK 1.8.
+/// What a contract may import: its memory, and host functions that were stable before Polkadot SDK 1.8, as the sources of
+/// pallet-contracts 26 and 27 mark them.
 const STABLE_IMPORTS: [&str; 16] = [
     "env.memory",
     "seal0.block_number",
