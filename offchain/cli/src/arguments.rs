@@ -37,6 +37,15 @@ pub fn socket(text: &str) -> rcsp_agent::Result<String> {
     text.parse::<SocketAddr>().map_or_else(|_| host_and_port(text), |_| Ok(text.to_owned()))
 }
 
+/// A daemon may listen on any free port only if its address names another.
+pub fn ensure_port_is_known(listen: &str, public: Option<&str>) -> anyhow::Result<()> {
+    anyhow::ensure!(
+        public.is_some() || !listen.ends_with(":0"),
+        "clients cannot be sent to port 0; give --listen another, or give --public too"
+    );
+    Ok(())
+}
+
 /// An address takes its host from `--listen` unless told otherwise, and `0.0.0.0` names no machine.
 pub fn warn_if_unreachable(address: &Address, remedy: &str) {
     if address.host().parse::<SocketAddr>().is_ok_and(|socket| socket.ip().is_unspecified()) {

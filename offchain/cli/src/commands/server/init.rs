@@ -1,7 +1,7 @@
 //! `rcsp server init`.
 
 use crate::{
-    arguments::{host_and_port, socket, warn_if_unreachable},
+    arguments::{ensure_port_is_known, host_and_port, socket, warn_if_unreachable},
     describe::{count, shown},
     session::{token, Session},
 };
@@ -59,10 +59,7 @@ impl Init {
     fn template(self) -> Result<Template> {
         let mut template = Template::default();
         template.listen = self.listen.unwrap_or(template.listen);
-        ensure!(
-            self.public.is_some() || !template.listen.ends_with(":0"),
-            "clients cannot be sent to port 0; give --listen another, or give --public too"
-        );
+        ensure_port_is_known(&template.listen, self.public.as_deref())?;
         template.public = self.public;
         template.monitor = self.monitor.unwrap_or(template.monitor);
         template.capacity = self.capacity;

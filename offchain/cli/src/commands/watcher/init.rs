@@ -1,7 +1,7 @@
 //! `rcsp watcher init`.
 
 use crate::{
-    arguments::{host_and_port, socket, warn_if_unreachable},
+    arguments::{ensure_port_is_known, host_and_port, socket, warn_if_unreachable},
     describe::shown,
     session::Session,
 };
@@ -29,10 +29,7 @@ impl Init {
     async fn write_settings(self, session: &Session) -> Result<WatcherConfig> {
         let mut template = Template::default();
         template.listen = self.listen.unwrap_or(template.listen);
-        ensure!(
-            self.public.is_some() || !template.listen.ends_with(":0"),
-            "clients cannot be sent to port 0; give --listen another, or give --public too"
-        );
+        ensure_port_is_known(&template.listen, self.public.as_deref())?;
         template.public = self.public;
         template.monitor = self.monitor.unwrap_or(template.monitor);
         let chain = session.chain_if_any().await?;
