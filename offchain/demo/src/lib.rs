@@ -61,6 +61,8 @@ pub struct Plan {
     pub delivery: Delivery,
     /// Whether time really passes on the chain, so that the windows must be seconds and not hours.
     pub real_time: bool,
+    /// The deal's master secret, so that a run can be repeated. Without one, it is random.
+    pub secret: Option<[u8; 32]>,
 }
 
 impl Default for Plan {
@@ -73,6 +75,7 @@ impl Default for Plan {
             arbiter: false,
             delivery: Delivery::Direct,
             real_time: false,
+            secret: None,
         }
     }
 }

@@ -136,10 +136,11 @@ impl Story<'_> {
 
     async fn tell(self) -> Result<Report> {
         let (world, plan) = (&self.world, self.plan);
-        let draft = world
-            .client
-            .prepare(&world.order(plan.cycles, plan.arbiter, plan.delivery), &self.input, no_progress())
-            .await?;
+        let order = world.order(plan.cycles, plan.arbiter, plan.delivery);
+        let draft = match plan.secret {
+            Some(secret) => world.prepare_seeded(&order, &self.input, secret).await?,
+            None => world.client.prepare(&order, &self.input, no_progress()).await?,
+        };
         let quote =
             draft.quote().cloned().ok_or_else(|| Error::Internal("a new home has a deal already".into()))?;
         let (name, bytes, stored_bytes) =

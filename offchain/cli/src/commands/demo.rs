@@ -94,6 +94,7 @@ impl Args {
             arbiter: self.judge.map_or(is_matvec, |judge| judge == JudgeArg::Arbiter),
             delivery: self.delivery.into(),
             real_time: !session.globals.node.is_empty(),
+            secret: None,
         };
         plan.check().map_err(WrongUsage)?;
         let chain = if plan.real_time { session.chain().await? } else { embedded()? };

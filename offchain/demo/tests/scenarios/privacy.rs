@@ -1,7 +1,7 @@
 //! While the bubble lasts, the public sees the same whatever the input, the price or the outcome.
 
 use super::{
-    watched::{bubble, Conduct, Setting, CYCLES},
+    watched::{bubble, Conduct, Setting, CYCLES, SECRET},
     *,
 };
 use rcsp_demo::Cheat;
@@ -11,7 +11,7 @@ use rcsp_protocol::{Cycle, Delivery};
 async fn public_view(plan: Plan, input: &[u8]) -> (u128, Vec<String>) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, input).unwrap();
-    let report = run(Plan { input: Some(file.path().into()), ..plan }).await;
+    let report = run(Plan { input: Some(file.path().into()), secret: Some(SECRET), ..plan }).await;
     let in_bubble = report.transactions.iter().filter(|sent| sent.in_bubble);
     let seen: Vec<String> = in_bubble.map(|sent| serde_json::to_string(sent).unwrap()).collect();
     assert!(seen.len() >= 6 + 2 * 4, "{seen:?}");

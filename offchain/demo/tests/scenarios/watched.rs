@@ -16,6 +16,9 @@ use rcsp_demo::{
 use rcsp_protocol::{Balance, Cycle, DealId, Delivery, Phase, Timestamp};
 use std::sync::{Arc, Mutex};
 
+/// A deal's two public ids are compared byte by byte, so `open` and `accept` weigh a little more in the one deal in 256
+/// whose ids begin alike. With a set secret, tests that compare weights never meet such a deal by chance.
+pub const SECRET: [u8; 32] = [7; 32];
 pub const CYCLES: u32 = 3;
 
 /// What the server does from cycle 2 on.
@@ -99,7 +102,7 @@ pub async fn bubble(setting: Setting, input: &[u8], conduct: Conduct) -> Bubble 
     std::fs::write(&source, input).unwrap();
     let mut order = world.order(CYCLES, false, setting.delivery);
     order.watcher = Some(watcher.address().clone());
-    let draft = world.client.prepare(&order, &source, no_progress()).await.unwrap();
+    let draft = world.prepare_seeded(&order, &source, SECRET).await.unwrap();
     let price = draft.quote().unwrap().rates.price;
     let id = world.client.start(draft, no_progress()).await.unwrap();
     take_turns(&[&world.server]).await.unwrap();
