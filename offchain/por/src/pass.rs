@@ -8,7 +8,7 @@ use crate::key::Keys;
 use crate::layout::{count, file_bytes, Layout, DATA_ROWS, PARITY_ROWS, PLAIN_LEN, ROWS};
 use crate::parity::{self, BUNDLE, GROUPS, GROUP_LEN};
 use crate::stripes::{Batch, Stripes};
-use crate::{buffer, disk, hash, workers, Progress, Result};
+use crate::{buffer, hash, workers, Progress, Result};
 use memmap2::MmapMut;
 use rcsp_protocol::{piece::BLOCK_LEN, Digest};
 use std::ops::Range;
@@ -30,7 +30,7 @@ pub(crate) fn run(input: &Input, keys: &Keys, layout: Layout, sink: Sink, progre
     if workers.len() > 1 {
         parity::warm_up();
     }
-    disk::read_ahead(&input.file, false);
+    input.read_ahead(false);
     let mut batches = stripes.batches(width).peekable();
     while let Some(batch) = batches.next() {
         for group in 0..GROUPS {
@@ -40,7 +40,7 @@ pub(crate) fn run(input: &Input, keys: &Keys, layout: Layout, sink: Sink, progre
             workers::compute(&mut workers, tiles, |worker, (rows, plain)| {
                 let ahead = (rows.start + PARITY_ROWS) % DATA_ROWS;
                 for run in next.iter().flat_map(|next| next.runs(ahead..ahead + rows.len())) {
-                    disk::prefetch(&input.file, &run);
+                    input.prefetch(&run);
                 }
                 let runs = batch.runs(rows);
                 for (run, at) in placed(&runs) {
@@ -64,7 +64,7 @@ pub(crate) fn run(input: &Input, keys: &Keys, layout: Layout, sink: Sink, progre
         })?;
         input.ensure_untouched()?;
     }
-    disk::read_ahead(&input.file, true);
+    input.read_ahead(true);
     Ok(())
 }
 

@@ -1,7 +1,7 @@
 //! Storing a file elsewhere, with no full copy on the local disk.
 
 use crate::error::{Context, Error, Result};
-use crate::input::Input;
+use crate::input::{Contents, Input};
 use crate::key::{tags, Keys, TAG_LEN};
 use crate::layout::{count, PLAIN_LEN};
 use crate::{hash, pass, workers, FileInfo, FileKey, Layout, Progress};
@@ -9,6 +9,7 @@ use rcsp_protocol::{piece::BLOCK_LEN, Digest, Sha2, Sha256};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// During the pass, the spool holds after the parity each block's leaf hash and tag.
 const NOTE_LEN: usize = size_of::<Digest>() + TAG_LEN;
@@ -31,7 +32,21 @@ impl Prepared {
     /// Reads the file once, finds its root, and keeps its parity in a nameless file in `scratch_dir`: 13% of
     /// the file's size, and 18% until this call returns. The same content and key give the same result.
     pub fn new(source: &Path, key: &FileKey, scratch_dir: &Path, progress: Progress) -> Result<Self> {
-        let input = Input::open(source)?;
+        Self::of_input(Input::open(source)?, key, scratch_dir, progress)
+    }
+
+    /// The same for `contents`, which errors call `name`.
+    pub fn of_contents(
+        contents: Arc<dyn Contents>,
+        name: &str,
+        key: &FileKey,
+        scratch_dir: &Path,
+        progress: Progress,
+    ) -> Result<Self> {
+        Self::of_input(Input::of(contents, Path::new(name)), key, scratch_dir, progress)
+    }
+
+    fn of_input(input: Input, key: &FileKey, scratch_dir: &Path, progress: Progress) -> Result<Self> {
         let layout = Layout::for_file(input.len())?;
         let keys = key.for_len(input.len());
         let spool = tempfile::tempfile_in(scratch_dir).doing("create a scratch file in", scratch_dir)?;

@@ -146,8 +146,9 @@ impl Client {
     ) -> Result<Round> {
         let env = &self.side.env;
         let server = &record.receipt.placement()?.server;
+        let network = self.network_for(record);
         let responses =
-            &Responses::new(&env.network, server, record.access(view.id)).searching(env.all_contracts());
+            &Responses::new(&network, server, record.access(view.id)).searching(env.all_contracts());
         let deadline = Instant::now() + round_length(view);
         // What the server has published comes first, since it cannot stall that; then the newest.
         let pieces = view.deal.terms.shape.pieces;

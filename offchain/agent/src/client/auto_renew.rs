@@ -66,9 +66,15 @@ fn patience(view: &DealView) -> Millis {
 }
 
 impl Client {
+    /// The first way, if any, in which the terms of a drafted renewal are worse than those of the deal that it renews.
+    pub fn worsening(&self, renewal: &Draft) -> Result<Option<&'static str>> {
+        let Some(old) = renewal.record.renews else { return Ok(None) };
+        Ok(worsening(bargain(&self.side.db.get(old)?), bargain(&renewal.record)))
+    }
+
     /// Whether this client is to renew the deal by itself.
     pub(super) fn renews(&self, record: &Record) -> bool {
-        self.renewal_limit.is_some() && record.is_storage() && !record.is_cancelled()
+        self.renewal_limit.is_some() && record.is_whole_file() && !record.is_cancelled()
     }
 
     /// Notes that the owner wants the file kept, so that a status can tell when it is not.

@@ -85,8 +85,7 @@ impl Download {
             network: network.clone(),
             server: placement.server.clone(),
             genesis: placement.genesis,
-            // The first deal's token reads the data for as long as any renewal keeps them.
-            access: Access { deal: receipt.deal_id(0)?, token: receipt.secret.deal(0).access_token() },
+            access: Access { deal: receipt.deal_id(0)?, token: receipt.first_access_token() },
             peer: Mutex::default(),
             deleted: AtomicBool::new(false),
             runtime: Handle::current(),

@@ -150,9 +150,7 @@ impl Client {
     pub(super) async fn abandon(&self, id: DealId, why: String) -> Error {
         let call_off = async {
             self.give_up(id, StartFailure::SourceChanged)?;
-            let record = self.side.db.get(id)?;
-            let server = self.greet(id, &record.receipt.placement()?.server).await?;
-            server.call_off(&record.access(id)).await
+            self.call_off(id).await
         };
         let refund = match call_off.await {
             Ok(()) => "the server returns the deposit",

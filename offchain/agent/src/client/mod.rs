@@ -14,9 +14,11 @@ mod locks;
 mod objection;
 mod offer;
 mod one_run;
+mod part;
 mod policy;
 mod prepare;
 mod quote;
+mod ranges;
 mod receipts;
 mod record;
 mod renew;
@@ -37,9 +39,11 @@ pub use cancel::Notice;
 pub use get::{get, get_to};
 pub use objection::Objection;
 pub use offer::{price_list, Order};
+pub use part::Part;
 pub use policy::Policy;
 pub use prepare::Draft;
 pub use quote::{Quote, WorstCase};
+pub use ranges::Ranges;
 pub use receipts::{deployment, receipt};
 pub use record::Audit;
 pub use renewal::{Obstacle, Setback};
@@ -49,7 +53,12 @@ pub use status::{checked_status, status, DealStatus};
 pub use watch_quote::WatchQuote;
 pub use watching::WatcherStatus;
 
-use crate::{deal::side::Side, local::Blob, net::peer::Peer, Address, Environment, Result};
+use crate::{
+    deal::{side::Side, Funds},
+    local::Blob,
+    net::{peer::Peer, Network},
+    Address, Environment, Result,
+};
 #[cfg(feature = "server")]
 pub(crate) use policy::DEPOSIT_PER_PRICE;
 use rcsp_chain::Head;
@@ -113,7 +122,28 @@ impl Client {
 
     /// Greets a peer about the deal `id`.
     async fn greet(&self, id: DealId, address: &Address) -> Result<Peer> {
-        self.side.env.greet(&self.side.contracts(id).await?, address).await
+        let network = self.network_for(&self.side.db.get(id)?);
+        Peer::reach_or_find(
+            &self.side.contracts(id).await?,
+            &self.side.env.all_contracts(),
+            &network,
+            address,
+        )
+        .await
+    }
+
+    /// A part's server came from the registry, and so its address is a stranger's word.
+    fn network_for(&self, record: &Record) -> Network {
+        let env = &self.side.env;
+        match record.receipt.is_of_a_part() {
+            true => env.network.for_strangers(env.contracts.chain().properties().development),
+            false => env.network.clone(),
+        }
+    }
+
+    /// What the account has, and what its running deals still need.
+    pub async fn funds(&self) -> Result<Funds> {
+        self.side.funds().await
     }
 
     fn announce(&self, id: DealId) {

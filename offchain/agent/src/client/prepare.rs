@@ -115,15 +115,9 @@ impl Client {
         let client = env.signer.account();
         let offer = order.offer(&env.contracts, &env.network, &self.policy, client).await?;
         let setup = self.set_up(order, source, &secret, progress).await?;
-        let venue = env.venue();
         let placement = Placement {
-            genesis: venue.genesis,
-            deployment: env.contracts.deployment().clone(),
-            contract: venue.contract,
-            client,
-            server: order.server.clone(),
             arbiter: order.arbiter.clone(),
-            earlier: Vec::new(),
+            ..Placement::new(env.venue().genesis, env.contracts.deployment(), client, &order.server)
         };
         let contents = Contents {
             service: &order.service,

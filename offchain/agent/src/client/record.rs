@@ -278,6 +278,11 @@ impl Record {
         self.receipt.service == FileStatement::SERVICE
     }
 
+    /// Whether it stores a file that lives and dies with its deals. A part has a keeper, who renews or replaces it.
+    pub fn is_whole_file(&self) -> bool {
+        self.is_storage() && !self.receipt.is_of_a_part()
+    }
+
     /// The earliest settlement of a deal that has started, after which the server may delete the data.
     pub fn kept_until(&self) -> Timestamp {
         self.track.schedule(self.track.opened_at).complaint().end

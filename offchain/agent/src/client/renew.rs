@@ -55,7 +55,7 @@ impl Client {
         }
         let placement = record.receipt.placement()?;
         let terms = &record.track.terms;
-        let server = env.greet(view.contracts(), &placement.server).await?;
+        let server = self.greet(old, &placement.server).await?;
         let contracts = self.contracts_to_renew_in(&view, &server);
         let list = server.greeting.price_list;
         let billed = record.sealed(&env.services)?.size()?.billed;

@@ -140,7 +140,7 @@ impl Record {
         // Whoever has just started a deal knows when it ends.
         let is_near = cycle > Cycle(1) && kept_until.saturating_sub(now) <= NOTICE;
         let is_last = cycle == Cycle(self.track.cycles());
-        if self.is_storage() && self.renewal.begun().is_none() && (is_near || is_last) {
+        if self.is_whole_file() && self.renewal.begun().is_none() && (is_near || is_last) {
             let warning = Warning::EndsSoon { deal, name: self.receipt.name(), kept_until };
             tracing::warn!(message = &warning as &dyn Error);
         }
@@ -229,7 +229,8 @@ impl Record {
     /// The risk of a first deal that failed after its owner had left it to the server, and that nobody waited for.
     pub(super) fn not_stored(&self, now: Timestamp) -> Option<Risk> {
         let was_handed_over = matches!(self.handover, Handover::Uploaded | Handover::Complete);
-        let is_unnoticed = self.is_storage() && self.generation == 0 && was_handed_over && !self.was_awaited;
+        let is_unnoticed =
+            self.is_whole_file() && self.generation == 0 && was_handed_over && !self.was_awaited;
         (is_unnoticed && self.has_failed_to_start(now)).then(|| {
             let failure = self.start_failure.clone().unwrap_or_else(|| StartFailure::seen_in(self));
             Risk::NotStored { reason: failure.to_string() }
@@ -239,7 +240,7 @@ impl Record {
     /// Whether this deal has held a file, and has ended with no renewal to take it over.
     pub(super) fn has_let_go(&self) -> bool {
         let has_ended = self.track.started_at.is_some() && !self.track.is_running();
-        self.is_storage() && has_ended && self.renewal.begun().is_none()
+        self.is_whole_file() && has_ended && self.renewal.begun().is_none()
     }
 
     /// Whether the owner had asked to keep the file, and did not end the deal by consent or notice after all.

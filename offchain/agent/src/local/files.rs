@@ -116,7 +116,8 @@ fn exists(path: &Path) -> Error {
     LocalError::Exists { path: path.into() }.into()
 }
 
-pub(crate) fn create_private_folder(path: &Path) -> Result<()> {
+/// Creates a folder that only its owner enters, with those that lead to it, durably.
+pub fn create_private_folder(path: &Path) -> Result<()> {
     let new: Vec<&Path> = path.ancestors().take_while(|folder| !folder.exists()).collect();
     fs::DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(Error::io(path))?;
     // A file is only as durable as the folders that lead to it.

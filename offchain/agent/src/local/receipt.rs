@@ -50,6 +50,25 @@ pub(crate) struct Placement {
     /// The deployments of earlier deals, out of which the file was renewed. Oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub earlier: Vec<Deployment>,
+    /// Whether the file is a [`Part`](crate::client::Part).
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_part: bool,
+}
+
+impl Placement {
+    /// That of a whole file's first deal, with the contract as judge.
+    pub fn new(genesis: Digest, deployment: &Deployment, client: AccountId, server: &Address) -> Placement {
+        Placement {
+            genesis,
+            deployment: deployment.clone(),
+            contract: deployment.rcporp(),
+            client,
+            server: server.clone(),
+            arbiter: None,
+            earlier: Vec::new(),
+            is_part: false,
+        }
+    }
 }
 
 /// What a service made of the input.
@@ -177,6 +196,15 @@ impl Receipt {
             deal.contract = deployment.rcporp();
         }
         self
+    }
+
+    pub(crate) fn is_of_a_part(&self) -> bool {
+        self.deal.as_ref().is_some_and(|deal| deal.is_part)
+    }
+
+    /// What reads the file. The first deal's token does so for as long as any renewal keeps the data.
+    pub(crate) fn first_access_token(&self) -> Secret {
+        self.secret.deal(0).access_token()
     }
 
     pub(crate) fn placement(&self) -> Result<&Placement> {

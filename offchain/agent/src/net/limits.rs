@@ -36,7 +36,9 @@ pub const PLEA_BODY: usize = 19 << 20;
 pub const SEGMENT_MEMORY: usize = 100 << 20;
 /// The proposals, or the pleas, in memory at once.
 pub const MESSAGE_MEMORY: usize = 40 << 20;
-/// The segments in flight for one deal.
+/// The blocks in one reply to a range request: those of two mebibytes of a file, however they lie.
+pub const BLOCKS_AT_ONCE: u64 = 2049;
+/// The segments, or the ranges, in flight for one deal.
 pub const TRANSFERS_PER_DEAL: usize = 2;
 /// The requests that read the database at once, and those that read the chain. Proofs never queue behind more.
 pub const LOOKUPS: usize = 8;

@@ -9,6 +9,7 @@ use crate::{human::printable, local::secret::Secret, Address, Error, Result};
 use bytes::Bytes;
 use http::{header::AUTHORIZATION, HeaderValue, Method, Request};
 use rcsp_chain::Contracts;
+use rcsp_por::BlockRange;
 use rcsp_protocol::{Cycle, DealId, Digest, GoAhead, MAX_RESPONSE_BYTES};
 use scale::Encode;
 use serde::de::DeserializeOwned;
@@ -158,6 +159,13 @@ impl Peer {
 
     pub async fn download(&self, access: &Access, number: u32) -> Result<Vec<u8>> {
         self.call(Method::GET, wire::SEGMENT, access, number, Bytes::new()).await
+    }
+
+    pub async fn blocks(&self, access: &Access, blocks: &BlockRange) -> Result<Vec<u8>> {
+        let first = u32::try_from(blocks.first()).map_err(Error::internal)?;
+        let path =
+            wire::path(wire::BLOCKS, access.deal, first).replace("{count}", &blocks.count().to_string());
+        self.line.send(Method::GET, &path, Some(&access.token), Bytes::new(), blocks.stored_len()).await
     }
 
     /// It reads no more than the `len` bytes that the deal's responses have.

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 pub const GREETING: &str = "/v1/greeting";
 pub const DEAL: &str = "/v1/deals/{deal}";
 pub const SEGMENT: &str = "/v1/deals/{deal}/segments/{number}";
+pub const BLOCKS: &str = "/v1/deals/{deal}/blocks/{number}/{count}";
 pub const GO_AHEAD: &str = "/v1/deals/{deal}/go-ahead";
 pub const RESPONSE: &str = "/v1/deals/{deal}/responses/{number}";
 pub const PLEAS: &str = "/v1/deals/{deal}/pleas";

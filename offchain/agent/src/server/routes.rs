@@ -2,7 +2,7 @@
 
 use super::{
     deal_file::Filed,
-    segments::{download, upload},
+    segments::{blocks, download, upload},
     Inner, Record, Server,
 };
 use crate::{
@@ -48,6 +48,7 @@ impl Host for Server {
             Router::new()
                 .route(wire::DEAL, put(propose).get(reception).delete(call_off))
                 .route(wire::SEGMENT, put(upload).get(download))
+                .route(wire::BLOCKS, get(blocks))
                 .route(wire::GO_AHEAD, put(go_ahead))
                 .route(wire::RESPONSE, get(response))
                 .with_state(self.inner.clone())

@@ -1,12 +1,13 @@
-//! The routes on which segments come and go.
+//! The routes on which segments come and go, and on which blocks are read.
 
-use super::{routes::Shared, Inner};
+use super::{routes::Shared, Inner, Record};
 use crate::{
     blocking::offload,
     error::unavailable,
     human,
     net::{
         budget::Share,
+        limits::BLOCKS_AT_ONCE,
         reply::{Reject, Reply},
     },
     service::{sealed::Sealed, Data},
@@ -20,8 +21,8 @@ use axum::{
     http::{header::CONTENT_LENGTH, HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
-use rcsp_por::{Object, Store as _};
-use rcsp_protocol::DealId;
+use rcsp_por::{BlockRange, Layout, Object, Store as _};
+use rcsp_protocol::{piece::BLOCK_LEN, DealId};
 use std::{io::ErrorKind, sync::Arc};
 
 /// The right to write one segment.
@@ -101,21 +102,60 @@ fn lost(number: u32) -> Reject {
     Reject::new(StatusCode::NOT_FOUND, format!("it has no segment {number}"))
 }
 
+impl Inner {
+    /// The deal's record, if the peer may read its data now.
+    async fn readable(&self, id: DealId, headers: &HeaderMap) -> Reply<Record> {
+        let record = self.authorized(id, headers).await?;
+        if !record.has_started() {
+            return Err(Reject::conflict("nothing can be downloaded before the deal is accepted"));
+        }
+        if !record.holds(record.data) && !self.is_paid_for(record.data)? {
+            return Err(match self.is_needed(record.data)? {
+                true => Reject::conflict("the deal has ended, and its renewal has not started"),
+                false => Reject::new(StatusCode::GONE, "the deal has ended, and its data are deleted"),
+            });
+        }
+        Ok(record)
+    }
+}
+
+pub(super) async fn blocks(
+    State(server): Shared,
+    Path((id, first, count)): Path<(DealId, u64, u64)>,
+    headers: HeaderMap,
+) -> Reply<Response> {
+    let record = server.readable(id, &headers).await?;
+    if count > BLOCKS_AT_ONCE {
+        return Err(Reject::malformed(format!("a range may have {BLOCKS_AT_ONCE} blocks at most")));
+    }
+    let layout = Layout::from_blocks(record.size().stored / BLOCK_LEN as u64);
+    let range = layout.and_then(|layout| BlockRange::new(layout, first, count));
+    let range = range.ok_or_else(|| Reject::malformed("the deal has no such blocks"))?;
+    let share = server.segment_memory.take(id, range.stored_len()).await?;
+    let objects = Objects::open(&server.store, record.data, PATIENCE).await?;
+    let (parts, share) = offload(move || Ok((objects.read_ranges(&range.reads()), share))).await?;
+    let join = |mut all: Vec<u8>, part: Vec<u8>| {
+        all.extend(part);
+        all
+    };
+    match parts.into_iter().collect::<std::io::Result<Vec<_>>>() {
+        Ok(parts) => Ok(share.holding(parts.into_iter().reduce(join).unwrap_or_default()).into_response()),
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) => {
+            Err(Reject::new(StatusCode::NOT_FOUND, "it has lost those blocks"))
+        }
+        Err(error) => {
+            tracing::error!(deal = %human::short(id), "blocks from {first} on cannot be read: {error}");
+            Err(Reject::new(StatusCode::INTERNAL_SERVER_ERROR, "it cannot read those blocks"))
+        }
+    }
+}
+
 pub(super) async fn download(
     State(server): Shared,
     Path((id, number)): Path<(DealId, u32)>,
     headers: HeaderMap,
 ) -> Reply<Response> {
-    let record = server.authorized(id, &headers).await?;
-    if !record.has_started() {
-        return Err(Reject::conflict("nothing can be downloaded before the deal is accepted"));
-    }
-    if !record.holds(record.data) && !server.is_paid_for(record.data)? {
-        return Err(match server.is_needed(record.data)? {
-            true => Reject::conflict("the deal has ended, and its renewal has not started"),
-            false => Reject::new(StatusCode::GONE, "the deal has ended, and its data are deleted"),
-        });
-    }
+    let record = server.readable(id, &headers).await?;
     let len = record.size().segment_len(number).ok_or_else(|| lost(number))?;
     let share = server.segment_memory.take(id, len).await?;
     let objects = Objects::open(&server.store, record.data, PATIENCE).await?;

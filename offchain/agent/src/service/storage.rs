@@ -25,6 +25,12 @@ impl Storage {
         Ok(size(Layout::for_file(len)?))
     }
 
+    pub(crate) fn setup_of(prepared: Prepared) -> Setup {
+        let info = prepared.info();
+        let metadata = FileStatement::metadata(&info.root, info.blocks);
+        Setup::streaming(metadata, Vec::new(), info.len, move |number| Ok(prepared.segment(number)?))
+    }
+
     pub(crate) fn file(context: &Context) -> Result<(Digest, Layout)> {
         let parsed = FileStatement::parse_metadata(&context.metadata);
         let file = parsed.and_then(|(root, blocks)| Some((root, Layout::from_blocks(blocks)?)));
@@ -43,9 +49,7 @@ impl Service for Storage {
 
     fn setup(&self, input: &Input<'_>) -> Result<Setup> {
         let prepared = Prepared::new(input.path, &FileKey::new(input.key), input.scratch, &*input.progress)?;
-        let info = prepared.info();
-        let metadata = FileStatement::metadata(&info.root, info.blocks);
-        Ok(Setup::streaming(metadata, Vec::new(), info.len, move |number| Ok(prepared.segment(number)?)))
+        Ok(Storage::setup_of(prepared))
     }
 
     fn size(&self, context: &Context) -> Option<Size> {
