@@ -1,0 +1,1 @@
+//! The web page of a vault, a client, a server or a watcher.
