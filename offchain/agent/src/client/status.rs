@@ -1,7 +1,7 @@
 //! How a client's deals stand. It needs no key, and changes nothing.
 
 use super::{
-    decide::NOTICE, strays::strays, watching::Watching, Audit, Record, Risk, StartFailure, WatcherStatus,
+    decide::NOTICE, strays::strays, watching::Watching, Audit, Client, Record, Risk, StartFailure, WatcherStatus,
 };
 use crate::{
     deal::{side::Sight, Summary},
@@ -80,13 +80,20 @@ struct Entry {
 
 fn entries(home: &Home) -> Result<Vec<Entry>> {
     let Some(db) = Db::<Record>::existing(home)? else { return Ok(Vec::new()) };
-    let entry = |(id, record): (DealId, Record)| Entry {
-        id,
-        was_running: record.track.is_running(),
-        record,
-        checked: false,
-    };
-    Ok(db.all()?.into_iter().map(entry).collect())
+    Ok(db.all()?.into_iter().map(Entry::as_stored).collect())
+}
+
+impl Client {
+    /// Like [`status`], for the deals that still need this client, and for those of `also` that it knows. Its cost does
+    /// not grow with the deals of the past.
+    pub fn live_status(&self, also: &[DealId], now: Timestamp) -> Result<Vec<DealStatus>> {
+        let mut deals = self.side.db.live()?;
+        let live: BTreeSet<DealId> = deals.iter().map(|(id, _)| *id).collect();
+        for &id in also.iter().filter(|id| !live.contains(id)) {
+            deals.extend(self.side.db.find(id)?.map(|record| (id, record)));
+        }
+        describe_all(deals.into_iter().map(Entry::as_stored).collect(), now)
+    }
 }
 
 /// The home's deals as it last saw them, at the chain's time `now`, oldest first.
@@ -111,6 +118,10 @@ pub async fn checked_status(home: &Home, chain: Arc<dyn Chain>) -> Result<Vec<De
 }
 
 impl Entry {
+    fn as_stored((id, record): (DealId, Record)) -> Entry {
+        Entry { id, was_running: record.track.is_running(), record, checked: false }
+    }
+
     async fn checked_on(mut self, chain: Arc<dyn Chain>, now: Timestamp) -> Entry {
         if self.record.track.finished {
             return self;

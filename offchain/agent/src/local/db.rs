@@ -1,13 +1,13 @@
 //! An agent's durable state: one JSON record for each deal, in SQLite.
 
-use super::{wal, Home};
+use super::{database, wal, Home};
 use crate::{blocking::in_place, error::LocalError, human, sync::lock, Error, Result};
 use rcsp_protocol::DealId;
 use rusqlite::{params, Connection, OptionalExtension, TransactionBehavior::Immediate};
 use serde::{de::DeserializeOwned, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
-    os::unix::{ffi::OsStrExt, fs::OpenOptionsExt},
+    os::unix::ffi::OsStrExt,
     path::Path,
     sync::Mutex,
     time::Duration,
@@ -106,15 +106,9 @@ fn migrate(connection: &mut Connection, path: &Path) -> Result<()> {
 
 fn connect(home: &Home, role: Role) -> Result<Connection> {
     let path = home.prepare(role.file())?;
-    // SQLite gives its journal the mode of the database. Closing a descriptor drops the process's locks on the
-    // file, so one that exists is not opened here.
-    match std::fs::File::options().write(true).create_new(true).mode(0o600).open(&path) {
-        Ok(_) => {}
-        Err(cause) if cause.kind() == std::io::ErrorKind::AlreadyExists => wal::set_aside_if_foreign(&path)?,
-        Err(cause) => return Err(Error::Io { path, cause }),
-    }
+    let uri = database::prepare(&path)?;
     let open = || -> Result<Connection> {
-        let mut connection = Connection::open(uri(&path)?)?;
+        let mut connection = Connection::open(&uri)?;
         connection.busy_timeout(BUSY_TIMEOUT)?;
         let version = version(&connection, &path)?;
         if version == 0 {

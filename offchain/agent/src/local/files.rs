@@ -125,7 +125,7 @@ pub fn create_private_folder(path: &Path) -> Result<()> {
 }
 
 /// The bytes that can still be written under `path`.
-pub(crate) fn free_space(path: &Path) -> Result<u64> {
+pub fn free_space(path: &Path) -> Result<u64> {
     let stats = rustix::fs::statvfs(path).map_err(|errno| Error::io(path)(errno.into()))?;
     Ok(stats.f_bavail.saturating_mul(stats.f_frsize))
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod backup;
 mod blobs;
+pub mod database;
 pub(crate) mod db;
 pub(crate) mod document;
 pub mod files;

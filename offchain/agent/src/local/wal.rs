@@ -4,7 +4,7 @@
 //! the database's header with a random number, and with that of the write before. The log holds each header that was
 //! written, so one that belongs to the file either contains the file's stamp or begins with the next.
 
-use super::{db::uri, secret::random};
+use super::{database::next_stamp, db::uri, secret::random};
 use crate::{Error, Result};
 use rusqlite::{Connection, OpenFlags};
 use std::{
@@ -51,8 +51,8 @@ fn header(connection: &Connection) -> rusqlite::Result<Header> {
 
 /// Stamps the transaction that is under way.
 pub(super) fn stamp(connection: &Connection) -> Result<()> {
-    let next = (header(connection)?.stamp << 16) | u32::from(u16::from_be_bytes(random()));
-    Ok(connection.pragma_update(None, "application_id", next.cast_signed())?)
+    let next = next_stamp(header(connection)?.stamp.cast_signed());
+    Ok(connection.pragma_update(None, "application_id", next)?)
 }
 
 /// The file that SQLite keeps beside `database` under this suffix.
