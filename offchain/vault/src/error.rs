@@ -181,6 +181,12 @@ impl Error {
         }
     }
 
+    /// Whether a server has answered a read, and not with the share's bytes.
+    pub(crate) fn shows_damage(&self) -> bool {
+        use rcsp_agent::Error::{PeerMisbehaved, PeerRefused};
+        matches!(self, Error::Damaged(_) | Error::Agent(PeerMisbehaved { .. } | PeerRefused { .. })) && !self.is_passing()
+    }
+
     pub(crate) fn io<E: Into<std::io::Error>>(path: &Path) -> impl FnOnce(E) -> Error + '_ {
         move |cause| rcsp_agent::Error::io(path)(cause.into()).into()
     }

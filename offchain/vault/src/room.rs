@@ -2,7 +2,7 @@
 
 use crate::{format::records::VolumeRecord, local::spool, Error, Result, Vault};
 use rcsp_agent::local::files;
-use std::sync::{atomic::Ordering::Relaxed, Arc};
+use std::{fs::File, sync::{atomic::Ordering::Relaxed, Arc}};
 
 /// One is being placed while the other fills.
 const VOLUMES_IN_THE_SPOOL: u64 = 2;
@@ -49,6 +49,18 @@ impl Vault {
     /// What the vault may still take of its disk.
     pub(crate) fn spare_disk(&self) -> Result<u64> {
         Ok(self.free_disk()?.saturating_sub(KEPT_FREE))
+    }
+
+    pub(crate) fn ensure_disk(&self, needed: u64) -> Result<()> {
+        match needed <= self.spare_disk()? {
+            true => Ok(()),
+            false => Err(Error::DiskFull { needed: needed.saturating_add(KEPT_FREE), free: self.free_disk()? }),
+        }
+    }
+
+    /// A file with no name, which no crash can leave behind.
+    pub(crate) fn scratch_file(&self) -> Result<File> {
+        tempfile::tempfile_in(self.folder()).map_err(Error::io(&self.folder()))
     }
 
     pub(crate) fn is_full(&self) -> Result<bool> {

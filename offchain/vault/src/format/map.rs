@@ -5,7 +5,7 @@
 use super::{
     code::MOST_SHARES,
     head::LONGEST_HEAD,
-    records::{Peer, ShareRecord, VolumeId, VolumeRecord},
+    records::{Peer, ShareRecord, Stage, VolumeId, VolumeRecord},
     secret::{MapKey, Salt, SEAL_LEN},
 };
 use crate::{Error, Result, Settings};
@@ -188,6 +188,10 @@ impl Map {
         self.volumes.get(&id).map(|(volume, _)| volume)
     }
 
+    pub fn is_complete(&self, id: VolumeId) -> bool {
+        self.volume(id).is_some_and(|volume| volume.stage == Stage::Complete)
+    }
+
     pub fn volumes(&self) -> impl Iterator<Item = &VolumeRecord> {
         self.volumes.values().map(|(volume, _)| volume)
     }
@@ -235,7 +239,7 @@ impl Map {
 mod tests {
     use super::*;
     use crate::format::{
-        records::{Cost, Stage, MOST_MERGED},
+        records::{Cost, MOST_MERGED},
         secret::Secret,
     };
     use rand::{Rng, SeedableRng};

@@ -97,6 +97,13 @@ pub fn names_using(sql: Sql, id: &ExtentId) -> Result<Vec<Name>> {
     Ok(sql.column(query, [id])?.into_iter().map(Name).collect())
 }
 
+/// The names of the objects that have bytes which are nowhere.
+pub fn misplaced(sql: Sql) -> Result<Vec<Name>> {
+    let query = "SELECT name FROM objects WHERE id IN (SELECT entry FROM refs
+                 WHERE extent NOT IN (SELECT id FROM extents) AND extent NOT IN (SELECT id FROM spooled))";
+    Ok(sql.column(query, [])?.into_iter().map(Name).collect())
+}
+
 /// The stamp of the file that this very version of the object was read from.
 pub fn stamp(sql: Sql, object: &Object) -> Result<Option<Vec<u8>>> {
     let query = "SELECT stamp FROM stamps WHERE name = ? AND version = ?";
