@@ -55,7 +55,7 @@ impl Reader {
         if found.sequence < known {
             return Err(Error::NodeBehind { found: found.sequence, known });
         }
-        if found.length == 0 {
+        if found.items == 0 {
             return Err(Error::NoMap(vault.account()));
         }
         if found.sequence > known {
