@@ -75,8 +75,6 @@ pub struct Experience {
     pub good: u32,
     /// Probes that it failed, shares that it lost, and deals that did not start.
     pub bad: u32,
-    /// The bytes a second of the last large upload to it.
-    pub pace: Option<u64>,
     /// When it last lost a share.
     pub lost_at: Option<Timestamp>,
     /// The deals in a row that did not start, and when the last of them failed.
@@ -107,6 +105,8 @@ pub struct Trouble {
     pub since: Timestamp,
     /// Whether data are at risk until it succeeds.
     pub is_urgent: bool,
+    /// Whether it leaves deals without their watcher.
+    pub is_of_the_watcher: bool,
 }
 
 impl Note for Trouble {
@@ -119,6 +119,8 @@ impl Note for Trouble {
 pub struct VaultNote {
     /// The bytes a second at which this machine uploads, once that has been measured.
     pub uplink: Option<u64>,
+    /// The most bytes in a volume that the uplink and the servers allowed, when that was last worked out.
+    pub capacity: Option<u64>,
     /// When the upkeep last had done all that was due.
     pub kept_at: Option<Timestamp>,
     /// What the account could spend then.
