@@ -82,6 +82,17 @@ pub struct Experience {
 }
 
 impl Experience {
+    /// For a probe of a share that was placed at this time. Any setback before that is made good.
+    pub fn note_good(&mut self, placed_at: Timestamp) {
+        self.good = self.good.saturating_add(1);
+        self.setbacks = self.setbacks.filter(|&(_, time)| time > placed_at);
+    }
+
+    pub fn note_loss(&mut self, now: Timestamp) {
+        self.bad = self.bad.saturating_add(1);
+        self.lost_at = Some(now);
+    }
+
     pub fn note_setback(&mut self, now: Timestamp) {
         self.bad = self.bad.saturating_add(1);
         self.setbacks = Some((self.setbacks.map_or(1, |(count, _)| count.saturating_add(1)), now));

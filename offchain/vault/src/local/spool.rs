@@ -218,3 +218,13 @@ pub fn damaged(sql: Sql) -> Result<Option<(u64, Name)>> {
 pub fn has_pack(sql: Sql, pack: &PackId) -> Result<bool> {
     sql.value("SELECT EXISTS (SELECT 1 FROM packs WHERE id = ?)", [pack])
 }
+
+/// Whether it holds bytes of objects in the making.
+pub fn has_unfinished(sql: Sql) -> Result<bool> {
+    sql.value("SELECT EXISTS (SELECT 1 FROM holds JOIN spooled ON extent = id)", [])
+}
+
+/// The volume that extents are pinned for. There is one at a time.
+pub fn pinning(sql: Sql) -> Result<Option<VolumeId>> {
+    Ok(sql.row("SELECT sealed_in FROM spooled WHERE sealed_in IS NOT NULL LIMIT 1", [])?.map(|(volume,)| volume))
+}

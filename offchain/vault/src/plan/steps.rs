@@ -15,8 +15,6 @@ const QUIET_FOR: Millis = 600_000;
 const LONGEST_WAIT: Millis = 12 * HOUR;
 /// A deal that the map names may be opened late, by a machine that has since been fenced off.
 const MAY_OPEN_WITHIN: Millis = 7 * DAY;
-/// How long the servers of another machine's pending volume get to accept it.
-const ACCEPTED_WITHIN: Millis = HOUR / 4;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
@@ -142,7 +140,7 @@ pub fn due(view: &View, local: &Local) -> Vec<Step> {
     steps.extend((!local.unloaded.is_empty() || local.has_outdated_indexes).then_some(Step::Index));
     let is_needed = |id: &VolumeId| local.unloaded.contains(id) || pending().any(|volume| volume.id() == *id);
     steps.extend(local.sealed.iter().filter(|id| !is_needed(id)).map(|&id| Step::Tidy(id)));
-    steps.extend(pending().filter_map(|volume| conclude(volume, is_here(volume), now)));
+    steps.extend(pending().filter_map(|volume| conclude(volume, is_here(volume))));
 
     let mut weakest_first: Vec<_> = view.complete().collect();
     weakest_first.sort_by_cached_key(|volume| volume.holders().count().saturating_sub(volume.record.need.into()));
@@ -181,19 +179,14 @@ fn is_to_be_searched_for(share: &ShareView, now: Timestamp) -> bool {
     share.offered().is_none() && (!share.was_searched_for() || (is_stale && may_yet_open(share, now)))
 }
 
-fn conclude(volume: &VolumeView, is_here: bool, now: Timestamp) -> Option<Step> {
-    let held = volume.holders().count();
+fn conclude(volume: &VolumeView, is_here: bool) -> Option<Step> {
     // The volumes that a merge replaces are whole, so one that is not is of no use.
     let enough = if is_here || !volume.record.replaces().is_empty() { volume.record.shares } else { volume.record.need };
-    if held >= enough.into() {
+    if volume.holders().count() >= enough.into() {
         return Some(Step::Complete(volume.id()));
     }
-    let may_come = |share: &&ShareView| {
-        share.state == ShareState::Placing && now < share.record.offered_at.saturating_add(ACCEPTED_WITHIN)
-    };
     let is_known = volume.shares.iter().all(|share| share.state != ShareState::Unknown);
-    let is_hopeless = held + volume.shares.iter().filter(may_come).count() < enough.into();
-    (!is_here && is_known && is_hopeless).then_some(Step::Abandon(volume.id()))
+    (!is_here && is_known).then_some(Step::Abandon(volume.id()))
 }
 
 fn is_under_way(volume: &VolumeView, index: u8, now: Timestamp) -> bool {

@@ -17,8 +17,8 @@ use rcsp_protocol::{Balance, DealId, Millis, Status, Timestamp};
 use serde::Serialize;
 use std::{collections::BTreeMap, sync::Arc};
 
-/// An upload that fails this often, and gets no further, goes to another server.
-const FAILED_UPLOADS: u32 = 2;
+/// An upload that fails this often goes to another server.
+const FAILED_UPLOADS: u32 = 4;
 /// Pieces that are withheld for this many cycles lose a share.
 const UNDELIVERED_CYCLES: u32 = 2;
 

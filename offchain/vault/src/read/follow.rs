@@ -111,7 +111,7 @@ impl Reader {
         })
     }
 
-    async fn fetch_head(&self, volume: &VolumeRecord) -> Result<Head> {
+    pub(crate) async fn fetch_head(&self, volume: &VolumeRecord) -> Result<Head> {
         let mut reading = Reading::of_volume(self, volume.id, 0..volume.head_bytes)?;
         let mut head = Vec::with_capacity(volume.head_bytes as usize);
         while let Some(bytes) = reading.next_bytes().await? {

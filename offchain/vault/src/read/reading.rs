@@ -59,6 +59,12 @@ impl Reading {
         Ok(Reading { stretch: Some(stretch), ..Reading::of_runs(reader.clone(), Vec::new()) })
     }
 
+    /// For one of many reads that are near each other.
+    pub(crate) fn cached(mut self) -> Reading {
+        self.stretch.iter_mut().for_each(|stretch| stretch.uses_cache = true);
+        self
+    }
+
     /// The next bytes, up to 1 MiB of them, or `None` at the end.
     pub async fn next_bytes(&mut self) -> Result<Option<Bytes>> {
         if self.has_failed {
