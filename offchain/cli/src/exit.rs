@@ -24,6 +24,7 @@ impl Exit {
     pub fn of(error: &anyhow::Error) -> Exit {
         match error.downcast_ref() {
             Some(rcsp_agent::Error::File(rcsp_por::Error::BeyondRepair { .. })) => Exit::DataAtRisk,
+            _ if error.downcast_ref().is_some_and(rcsp_vault::Error::is_loss) => Exit::DataAtRisk,
             _ if error.is::<WrongUsage>() => Exit::WrongUsage,
             _ => Exit::Failed,
         }

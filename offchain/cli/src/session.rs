@@ -147,13 +147,14 @@ impl Session {
         self.contracts_or(None).await
     }
 
-    /// `fallback` must be the user's own word too, as a receipt is. So are the receipts of the home's own deals.
+    /// `fallback` must be the user's own word too, as a receipt is. So are the home's vault and its own deals' receipts.
     pub async fn contracts_or(&self, fallback: Option<&Deployment>) -> Result<Contracts> {
         let deployment = match self.settings()?.deployment.or(fallback.cloned()) {
             Some(deployment) => deployment,
-            None => {
-                rcsp_agent::client::deployment(&self.home)?.with_context(|| self.missing("deployment"))?
-            }
+            None => match rcsp_vault::Vault::open(&self.home) {
+                Ok(vault) => vault.deployment().clone(),
+                Err(_) => rcsp_agent::client::deployment(&self.home)?.with_context(|| self.missing("deployment"))?,
+            },
         };
         Ok(Contracts::connect(self.chain().await?, deployment).await?)
     }

@@ -4,6 +4,7 @@ use anyhow::{bail, Context, Result};
 use console::{style, Term};
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use rcsp_agent::service::Progress;
+use rcsp_vault::Meter;
 use serde::Serialize;
 use std::{
     fmt::Display,
@@ -76,7 +77,11 @@ impl Terminal {
     /// The command's one JSON value, if that was asked for.
     pub fn json(&self, value: &impl Serialize) -> Result<()> {
         if self.json && !self.has_printed_json.swap(true, Relaxed) {
-            let _ = writeln!(io::stdout(), "{}", serde_json::to_string_pretty(value)?);
+            let mut out = io::BufWriter::new(io::stdout().lock());
+            match serde_json::to_writer_pretty(&mut out, value) {
+                Err(error) if !error.is_io() => return Err(error.into()),
+                _ => drop(writeln!(out)),
+            }
         }
         Ok(())
     }
@@ -107,13 +112,21 @@ impl Terminal {
 
     /// A bar with rate and time left, on a terminal only. It goes when the last handle is dropped.
     pub fn progress(&self, doing: &'static str, bytes: u64) -> Progress {
-        let template = "{msg:10} {wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
-        let bar =
-            self.bars.add(ProgressBar::new(bytes)).with_message(doing).with_finish(ProgressFinish::AndClear);
-        bar.set_style(
-            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
-        );
-        Arc::new(move |done| bar.inc(done))
+        self.meter()(doing, bytes)
+    }
+
+    /// Shows a bar for each piece of long work. One of 0 bytes is of unknown length.
+    pub fn meter(&self) -> Meter {
+        let bars = self.bars.clone();
+        Arc::new(move |doing, bytes| {
+            let template = match bytes {
+                0 => "{msg:10} {bytes} {bytes_per_sec}",
+                _ => "{msg:10} {wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta} left",
+            };
+            let bar = bars.add(ProgressBar::new(bytes)).with_message(doing).with_finish(ProgressFinish::AndClear);
+            bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+            Arc::new(move |done| bar.inc(done))
+        })
     }
 
     /// Fails unless `yes` is given, or a person at a terminal agrees.

@@ -29,7 +29,7 @@ impl Name {
     }
 
     /// What the names in the folder of this name begin with.
-    pub(crate) fn as_folder(&self) -> Vec<u8> {
+    pub fn as_folder(&self) -> Vec<u8> {
         [self.0.strip_suffix(b"/").unwrap_or(&self.0), b"/"].concat()
     }
 }

@@ -42,6 +42,9 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The most shares of a volume.
+    pub const MOST_SHARES: u8 = MOST_SHARES;
+
     /// 3 of 6 shares of up to 16 GiB, for terms of 60 days that are renewed 30 days ahead, with no watcher.
     pub fn new(budget: Balance) -> Settings {
         Settings {

@@ -30,6 +30,8 @@ pub struct DealStatus {
     pub name: String,
     /// The file's length.
     pub bytes: u64,
+    /// Whether the file is a [`Part`](super::Part), such as a vault's share, whose keeper answers for it.
+    pub is_part: bool,
     /// The server.
     pub server: Address,
     /// Each cycle's result. A cycle that is over and has none is one whose pieces have not been had.
@@ -214,6 +216,7 @@ fn describe(entry: &Entry, now: Timestamp, file_gone: bool, risks: Vec<Risk>) ->
         summary: Summary::new(entry.id, record, now),
         name: record.receipt.name(),
         bytes: record.receipt.bytes,
+        is_part: record.receipt.is_of_a_part(),
         server: record.receipt.placement()?.server.clone(),
         audits: record.audits.clone(),
         disputed: record.disputed.clone(),

@@ -5,6 +5,7 @@ mod deal;
 mod local;
 pub mod log;
 mod server;
+pub mod vault;
 
 pub use local::{key_command, unused_key_name};
 
@@ -12,6 +13,9 @@ use crate::session::Session;
 use rcsp_agent::Error;
 
 pub fn about(error: &anyhow::Error, session: &Session) -> Option<String> {
+    if let Some(error) = error.downcast_ref() {
+        return vault::about(error, session);
+    }
     match error.downcast_ref() {
         Some(error) => about_agent(error, session),
         None => deal::about_chain(error.downcast_ref()?, session),

@@ -15,6 +15,7 @@ mod restored;
 mod sap;
 mod server;
 mod servers;
+mod vault;
 mod watcher;
 
 use crate::{
@@ -28,6 +29,7 @@ use tracing::level_filters::LevelFilter;
 const EXAMPLES: &str = "\
 Examples:
   rcsp demo photo.jpg --cheat lose-data
+  rcsp vault put ~/Documents docs && rcsp vault flush
   rcsp client store backup.tar --server rcsp://ACCOUNT@HOST:PORT --for 30d
   rcsp client run
 
@@ -49,6 +51,9 @@ pub enum Command {
     Demo(demo::Args),
     /// Run a chain in memory, with the contracts and some servers, to try every command on
     Devnet(devnet::Args),
+    /// Keep files and folders on several servers, repaired by itself and recovered from the key alone
+    #[command(subcommand)]
+    Vault(vault::Command),
     /// Store files, audit them and get them back
     #[command(subcommand)]
     Client(client::Command),
@@ -96,6 +101,7 @@ impl Command {
     pub fn is_daemon(&self) -> bool {
         match self {
             Command::Client(command) => command.is_daemon(),
+            Command::Vault(command) => command.is_daemon(),
             Command::Server(command) => matches!(command, server::Command::Run),
             Command::Watcher(command) => matches!(command, watcher::Command::Run),
             Command::Devnet(args) => args.is_daemon(),
@@ -108,7 +114,7 @@ impl Command {
         match self {
             // The story says all that the agents would.
             Command::Demo(_) => LevelFilter::OFF,
-            Command::Client(client::Command::Run(_)) => LevelFilter::INFO,
+            Command::Client(client::Command::Run(_)) | Command::Vault(vault::Command::Run(_)) => LevelFilter::INFO,
             // What eight servers do would bury the variables to export.
             Command::Devnet(_) => LevelFilter::WARN,
             other if other.is_daemon() => LevelFilter::INFO,
@@ -119,6 +125,7 @@ impl Command {
     pub async fn run(self, session: &Session) -> Result<Exit> {
         match self {
             Command::Client(command) => return command.run(session).await,
+            Command::Vault(command) => return command.run(session).await,
             Command::Server(command) => return command.run(session).await,
             Command::Por(command) => return command.run(session).await,
             Command::Sap(command) => return command.run(session).await,

@@ -163,7 +163,8 @@ impl Keeper {
         Ok(new)
     }
 
-    fn token(&self) -> &Token {
+    /// The currency of its budget.
+    pub fn token(&self) -> &Token {
         &self.env.contracts.chain().properties().token
     }
 

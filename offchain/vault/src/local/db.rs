@@ -7,7 +7,7 @@ use crate::{
 };
 use rcsp_agent::local::database;
 use rusqlite::{
-    types::{FromSql, FromSqlResult, ToSqlOutput, ValueRef},
+    types::{Assign, FromSql, FromSqlResult, ValueRef},
     Connection, OptionalExtension, Params, Row, ToSql, TransactionBehavior,
 };
 use std::{path::Path, sync::Mutex, time::Duration};
@@ -151,8 +151,8 @@ impl Sql<'_> {
 pub struct Int(pub u64);
 
 impl ToSql for Int {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        Ok(self.0.cast_signed().into())
+    fn to_sql(&self, assign: Assign) -> rusqlite::Result<()> {
+        assign.assign_int(self.0.cast_signed())
     }
 }
 
@@ -163,8 +163,8 @@ impl FromSql for Int {
 }
 
 impl ToSql for VolumeId {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        Ok(self.0.cast_signed().into())
+    fn to_sql(&self, assign: Assign) -> rusqlite::Result<()> {
+        assign.assign_int(self.0.cast_signed())
     }
 }
 

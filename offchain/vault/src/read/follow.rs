@@ -20,6 +20,11 @@ use tokio::sync::Semaphore;
 const INDEXES_READ_AT_ONCE: usize = 8;
 
 impl Vault {
+    /// Whether the index of any volume has not been read, so that objects may be missing or out of date.
+    pub fn lacks_indexes(&self) -> Result<bool> {
+        Ok(!self.unloaded_volumes()?.is_empty())
+    }
+
     /// The complete volumes whose index the catalogue lacks.
     pub(crate) fn unloaded_volumes(&self) -> Result<Vec<VolumeRecord>> {
         let (map, loaded) = (self.map()?, self.db().read(indexes::loaded)?);

@@ -98,6 +98,8 @@ impl Reading {
                 None => return Ok(None),
                 Some(Pending::Slice { task, .. }) => self.ready = task.join().await?.into_iter(),
                 Some(Pending::Spooled(run)) => {
+                    // Nothing else here would let other work, or a signal, have its turn.
+                    tokio::task::yield_now().await;
                     if let Some(bytes) = run.next_bytes()? {
                         return Ok(Some(bytes));
                     }

@@ -107,7 +107,7 @@ impl Share {
 
     async fn restore(&self) -> Result<Arc<File>> {
         let vault = &self.link.vault;
-        vault.ensure_disk(self.receipt.bytes)?;
+        vault.ensure_disk(self.receipt.bytes())?;
         let file = Arc::new(vault.scratch_file()?);
         client::get_to(&self.link.network, &self.receipt, file.clone(), &vault.folder(), no_progress()).await?;
         Ok(file)

@@ -160,6 +160,11 @@ fn may_fail(view: &View) -> Option<i32> {
 }
 
 impl Vault {
+    /// The bytes that are on this machine alone.
+    pub fn unplaced_bytes(&self) -> Result<u64> {
+        Ok(self.db().read(spool::unplaced)?.1)
+    }
+
     /// The chain's time, as well as it can be told with no node.
     pub fn time(&self) -> Result<Timestamp> {
         self.db().read(state::time)

@@ -3,7 +3,7 @@
 mod cancel;
 mod quote;
 mod receipts;
-mod run;
+pub mod run;
 mod status;
 mod store;
 mod watch;

@@ -2,6 +2,7 @@
 
 use super::status::warnings;
 use crate::{
+    commands::vault,
     describe::count,
     exit::Exit,
     session::{token, Session},
@@ -15,6 +16,7 @@ use rcsp_agent::{
 };
 use rcsp_chain::Version;
 use rcsp_protocol::{AccountId, DealId, Millis};
+use rcsp_vault::Keeper;
 use serde_json::json;
 use std::{error::Error, sync::Arc};
 
@@ -48,7 +50,9 @@ impl Args {
         let account = session.account()?;
         let contracts =
             if self.once { session.contracts().await? } else { session.contracts_once_reachable().await? };
-        let mut client = session.client(&contracts).await?;
+        let (env, policy) = (session.environment(contracts.clone()).await?, session.policy(&contracts)?);
+        let keeper = vault::open::vault_if_any(session)?.map(|_| Keeper::open(env.clone(), policy.clone())).transpose()?;
+        let mut client = Client::open(env, policy)?;
         match &self.renew {
             Some(limit) => client = client.renewing_up_to(token(&contracts).parse(limit)?),
             None if self.no_renew => client.stop_renewing()?,
@@ -60,14 +64,20 @@ impl Args {
             client = client.renewing_ahead(time);
         }
         if self.once {
-            return run_once(session, &client, account).await;
+            return run_once(session, &client, keeper.as_ref(), account).await;
         }
         let deals = client.live_deals()?.len();
+        let work = if keeper.is_some() { "Keeping the vault, and auditing" } else { "Auditing" };
         session.terminal.result(
-            &json!({ "account": account, "live_deals": deals }),
-            format!("Auditing {} for {account}", count(deals, "deal")),
+            &json!({ "account": account, "live_deals": deals, "s3": null, "monitor": null }),
+            format!("{work} {} for {account}", count(deals, "deal")),
         )?;
-        reconcile::forever(Arc::new(client)).await;
+        let upkeep = async {
+            if let Some(keeper) = &keeper {
+                keeper.run().await;
+            }
+        };
+        tokio::join!(reconcile::forever(Arc::new(client)), upkeep);
         Ok(Exit::Done)
     }
 }
@@ -100,7 +110,7 @@ fn warn_of_version_1_deals(session: &Session) -> Result<()> {
     Ok(())
 }
 
-async fn run_once(session: &Session, client: &Client, account: AccountId) -> Result<Exit> {
+async fn run_once(session: &Session, client: &Client, keeper: Option<&Keeper>, account: AccountId) -> Result<Exit> {
     let results = client.run_once().await?;
     let mut errors = Vec::new();
     for (id, result) in &results {
@@ -109,10 +119,21 @@ async fn run_once(session: &Session, client: &Client, account: AccountId) -> Res
             errors.push(format!("deal {}: {error}", short(*id)));
         }
     }
-    let deals = client::status(&session.home, client.chain().head().await?.time)?;
+    if let Some(keeper) = keeper {
+        errors.extend(keeper.upkeep().await?.iter().map(|trouble| format!("{}: {}", trouble.task, trouble.reason)));
+    }
+    let now = client.chain().head().await?.time;
+    let vault = keeper.map(|keeper| keeper.vault().status(now)).transpose()?;
+    let mut deals = client::status(&session.home, now)?;
     let due = deals.iter().filter_map(|deal| deal.summary.next_deadline.as_ref()).min_by_key(|due| due.until);
     let next = due.map(|due| format!(" Next: {}, until {}.", due.what, time(due.until))).unwrap_or_default();
     let mut lines = vec![format!("Looked at {}.{next}", count(results.len(), "deal"))];
+    if let Some(vault) = &vault {
+        lines.push(vault::status::headline(vault));
+        lines.extend(vault::status::warnings(vault, &client.chain().properties().token, session));
+        // The vault answers for its shares, and one that it has replaced is no risk.
+        deals.retain(|deal| !deal.is_part);
+    }
     lines.extend(deals.iter().filter_map(|deal| unaccepted_renewal(deal, &deals)));
     for deal in &deals {
         let about = format!("{} ({})", deal.name, short(deal.summary.id));
@@ -127,12 +148,14 @@ async fn run_once(session: &Session, client: &Client, account: AccountId) -> Res
         "errors": errors,
         "next_deadline": due,
         "at_risk": at_risk,
+        "vault": vault,
     });
     session.terminal.result(&json, lines.join("\n"))?;
-    if at_risk.is_empty() && !errors.is_empty() {
+    let is_at_risk = !at_risk.is_empty() || vault.is_some_and(|vault| vault.is_at_risk());
+    if !is_at_risk && !errors.is_empty() {
         return Ok(Exit::Failed);
     }
-    Ok(Exit::at_risk_if(!at_risk.is_empty()))
+    Ok(Exit::at_risk_if(is_at_risk))
 }
 
 /// Says so if the server has yet to decide on the deal's renewal.
