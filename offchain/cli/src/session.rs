@@ -153,7 +153,9 @@ impl Session {
             Some(deployment) => deployment,
             None => match rcsp_vault::Vault::open(&self.home) {
                 Ok(vault) => vault.deployment().clone(),
-                Err(_) => rcsp_agent::client::deployment(&self.home)?.with_context(|| self.missing("deployment"))?,
+                Err(_) => {
+                    rcsp_agent::client::deployment(&self.home)?.with_context(|| self.missing("deployment"))?
+                }
             },
         };
         Ok(Contracts::connect(self.chain().await?, deployment).await?)

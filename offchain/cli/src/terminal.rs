@@ -123,8 +123,11 @@ impl Terminal {
                 0 => "{msg:10} {bytes} {bytes_per_sec}",
                 _ => "{msg:10} {wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta} left",
             };
-            let bar = bars.add(ProgressBar::new(bytes)).with_message(doing).with_finish(ProgressFinish::AndClear);
-            bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+            let bar =
+                bars.add(ProgressBar::new(bytes)).with_message(doing).with_finish(ProgressFinish::AndClear);
+            bar.set_style(
+                ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+            );
             Arc::new(move |done| bar.inc(done))
         })
     }

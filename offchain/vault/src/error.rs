@@ -38,7 +38,9 @@ pub enum Error {
     )]
     Superseded,
     /// The node shows an older map than this home has seen. Nothing is changed.
-    #[error("the node is behind: it shows write {found} of the vault's map, and this home has seen write {known}")]
+    #[error(
+        "the node is behind: it shows write {found} of the vault's map, and this home has seen write {known}"
+    )]
     #[non_exhaustive]
     NodeBehind {
         /// The node's sequence number.
@@ -150,10 +152,14 @@ pub enum Error {
         why: String,
     },
     /// The vault no longer has the object's bytes, or has not yet read the index that tells where they are.
-    #[error("its bytes are in no volume that this home knows; it may have been replaced or deleted meanwhile")]
+    #[error(
+        "its bytes are in no volume that this home knows; it may have been replaced or deleted meanwhile"
+    )]
     Misplaced,
     /// The catalogue lacks what these volumes hold.
-    #[error("the index of {count} volume(s) cannot be read, so objects may be missing or out of date: {why}")]
+    #[error(
+        "the index of {count} volume(s) cannot be read, so objects may be missing or out of date: {why}"
+    )]
     #[non_exhaustive]
     MissingIndexes {
         /// How many.
@@ -168,7 +174,10 @@ impl Error {
     pub fn is_loss(&self) -> bool {
         matches!(
             self,
-            Error::Unreadable { .. } | Error::MissingIndexes { .. } | Error::SpoolDamaged { .. } | Error::Misplaced
+            Error::Unreadable { .. }
+                | Error::MissingIndexes { .. }
+                | Error::SpoolDamaged { .. }
+                | Error::Misplaced
         )
     }
 
@@ -184,7 +193,8 @@ impl Error {
     /// Whether a server has answered a read, and not with the share's bytes.
     pub(crate) fn shows_damage(&self) -> bool {
         use rcsp_agent::Error::{PeerMisbehaved, PeerRefused};
-        matches!(self, Error::Damaged(_) | Error::Agent(PeerMisbehaved { .. } | PeerRefused { .. })) && !self.is_passing()
+        matches!(self, Error::Damaged(_) | Error::Agent(PeerMisbehaved { .. } | PeerRefused { .. }))
+            && !self.is_passing()
     }
 
     pub(crate) fn io<E: Into<std::io::Error>>(path: &Path) -> impl FnOnce(E) -> Error + '_ {

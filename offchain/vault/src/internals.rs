@@ -13,7 +13,8 @@ pub fn limit_disk(vault: &Vault, bytes: u64) {
 
 /// Decodes all of a volume's head, and says whether it is one.
 pub fn decode_head(bytes: &[u8]) -> bool {
-    Head::parse(bytes.to_vec()).is_ok_and(|head| head.extents().count() + head.entries().count() <= bytes.len())
+    Head::parse(bytes.to_vec())
+        .is_ok_and(|head| head.extents().count() + head.entries().count() <= bytes.len())
 }
 
 /// Decodes the opened items of a map, and says whether they are one.

@@ -19,7 +19,9 @@ impl Name {
         match bytes.len() {
             0 => Err(Error::Invalid("a name cannot be empty".into())),
             1..=Name::LONGEST => Ok(Name(bytes)),
-            len => Err(Error::TooLarge(format!("a name may have {} bytes, and this has {len}", Name::LONGEST))),
+            len => {
+                Err(Error::TooLarge(format!("a name may have {} bytes, and this has {len}", Name::LONGEST)))
+            }
         }
     }
 

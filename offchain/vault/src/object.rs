@@ -126,7 +126,11 @@ impl Object {
     /// The runs that hold these `bytes`, unless it lacks some of them.
     pub(crate) fn runs_of(&self, bytes: &Range<u64>) -> Result<Vec<Run>> {
         if bytes.start > bytes.end || bytes.end > self.bytes() {
-            return Err(Error::Invalid(format!("{} has {} bytes, and the range is not in them", self.name, self.bytes())));
+            return Err(Error::Invalid(format!(
+                "{} has {} bytes, and the range is not in them",
+                self.name,
+                self.bytes()
+            )));
         }
         let mut end = 0;
         let within = |run: &Run| {
@@ -134,7 +138,11 @@ impl Object {
             end += u64::from(run.len);
             let inside = |position: u64| (position.clamp(start, end) - start) as u32;
             let (first, last) = (inside(bytes.start), inside(bytes.end));
-            (first < last).then(|| Run { offset: run.offset.saturating_add(first), len: last - first, ..*run })
+            (first < last).then(|| Run {
+                offset: run.offset.saturating_add(first),
+                len: last - first,
+                ..*run
+            })
         };
         Ok(self.body.runs.iter().filter_map(within).collect())
     }

@@ -2,7 +2,10 @@
 
 use crate::{format::records::VolumeRecord, local::spool, Error, Result, Vault};
 use rcsp_agent::local::files;
-use std::{fs::File, sync::{atomic::Ordering::Relaxed, Arc}};
+use std::{
+    fs::File,
+    sync::{atomic::Ordering::Relaxed, Arc},
+};
 
 /// One is being placed while the other fills.
 const VOLUMES_IN_THE_SPOOL: u64 = 2;
@@ -32,7 +35,9 @@ impl Vault {
         let bytes = self.db().read(spool::backlog)?.bytes;
         let share = map.volumes().map(VolumeRecord::share_len).max().unwrap_or(0);
         let needed = share + scratch_for(share) + scratch_for(bytes.min(map.settings.volume_size()));
-        if bytes < VOLUMES_IN_THE_SPOOL.saturating_mul(map.settings.volume_size()) && needed < self.spare_disk()? {
+        if bytes < VOLUMES_IN_THE_SPOOL.saturating_mul(map.settings.volume_size())
+            && needed < self.spare_disk()?
+        {
             return Ok(());
         }
         Err(Error::SpoolFull { bytes, free: self.free_disk()? })
@@ -54,7 +59,9 @@ impl Vault {
     pub(crate) fn ensure_disk(&self, needed: u64) -> Result<()> {
         match needed <= self.spare_disk()? {
             true => Ok(()),
-            false => Err(Error::DiskFull { needed: needed.saturating_add(KEPT_FREE), free: self.free_disk()? }),
+            false => {
+                Err(Error::DiskFull { needed: needed.saturating_add(KEPT_FREE), free: self.free_disk()? })
+            }
         }
     }
 

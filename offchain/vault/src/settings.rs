@@ -87,7 +87,11 @@ impl Settings {
                 self.need, self.shares
             )
         } else if !(CHUNK..=rcsp_por::MAX_FILE_BYTES).contains(&self.share_size) {
-            format!("a full share has from {} to {}", human::size(CHUNK), human::size(rcsp_por::MAX_FILE_BYTES))
+            format!(
+                "a full share has from {} to {}",
+                human::size(CHUNK),
+                human::size(rcsp_por::MAX_FILE_BYTES)
+            )
         } else if self.ahead == 0 || self.ahead >= self.term {
             format!(
                 "a deal of {} cannot be renewed {} ahead: that must be more than nothing, and less than the term",

@@ -77,10 +77,18 @@ fn describe(number: u32, written_at: Timestamp, body: Body) -> UploadPart {
     UploadPart { number, bytes: body.bytes(), etag: body.etag, attributes: body.attributes, written_at }
 }
 
-fn set_part(spool: &mut Spool, upload: UploadId, number: u32, holder: Holder, body: Body) -> Result<UploadPart> {
+fn set_part(
+    spool: &mut Spool,
+    upload: UploadId,
+    number: u32,
+    holder: Holder,
+    body: Body,
+) -> Result<UploadPart> {
     let sql = spool.sql;
     find(sql, upload)?;
-    for replaced in sql.column("DELETE FROM parts WHERE upload = ? AND number = ? RETURNING holder", (upload.0, number))? {
+    for replaced in
+        sql.column("DELETE FROM parts WHERE upload = ? AND number = ? RETURNING holder", (upload.0, number))?
+    {
         spool.release(&replaced)?;
     }
     let now = wall_clock() / 1000;
@@ -97,7 +105,12 @@ fn remove(spool: &mut Spool, upload: UploadId) -> Result<()> {
 
 impl Writer {
     /// Makes what was written a part of an upload, in the place of any with its number. It is durable when this returns.
-    pub fn finish_part(mut self, upload: UploadId, number: u32, attributes: Attributes) -> Result<UploadPart> {
+    pub fn finish_part(
+        mut self,
+        upload: UploadId,
+        number: u32,
+        attributes: Attributes,
+    ) -> Result<UploadPart> {
         let body = self.take_body(attributes)?;
         let holder = self.vault().packs().new_id()?;
         self.commit_with(|spool| set_part(spool, upload, number, holder, body))
@@ -123,7 +136,13 @@ impl Vault {
 
     /// Up to `limit` uploads for names that begin with `prefix`, by name and then by id. They begin at the name
     /// `from`, and there after the upload `after`.
-    pub fn uploads(&self, prefix: &[u8], from: &[u8], after: Option<UploadId>, limit: u32) -> Result<Vec<Upload>> {
+    pub fn uploads(
+        &self,
+        prefix: &[u8],
+        from: &[u8],
+        after: Option<UploadId>,
+        limit: u32,
+    ) -> Result<Vec<Upload>> {
         let query = "SELECT id, name, attributes, begun_at FROM uploads
                      WHERE name >= ? AND name < ? AND (name, id) > (?, ?) ORDER BY name, id LIMIT ?";
         let after = after.map_or(Vec::new(), |id| id.0.to_vec());
@@ -134,8 +153,9 @@ impl Vault {
     /// Up to `limit` parts of an upload whose numbers are above `after`, in order.
     pub fn parts(&self, upload: UploadId, after: u32, limit: u32) -> Result<Vec<UploadPart>> {
         let query = "SELECT number, written_at, body FROM parts WHERE upload = ? AND number > ? ORDER BY number LIMIT ?";
-        let rows: Vec<(u32, Int, Vec<u8>)> =
-            self.db().read(|sql| find(sql, upload).and_then(|_| sql.rows(query, (upload.0, after, limit))))?;
+        let rows: Vec<(u32, Int, Vec<u8>)> = self
+            .db()
+            .read(|sql| find(sql, upload).and_then(|_| sql.rows(query, (upload.0, after, limit))))?;
         rows.into_iter().map(|(number, Int(time), body)| Ok(describe(number, time, decode(&body)?))).collect()
     }
 
@@ -150,7 +170,12 @@ impl Vault {
         attributes: Attributes,
     ) -> Result<UploadPart> {
         attributes.ensure_fits()?;
-        let body = Body { kind: Kind::File, attributes, etag: ETag { md5, parts: 0 }, runs: source.runs_of(&bytes)? };
+        let body = Body {
+            kind: Kind::File,
+            attributes,
+            etag: ETag { md5, parts: 0 },
+            runs: source.runs_of(&bytes)?,
+        };
         let holder = self.packs().new_id()?;
         self.write_spool(|spool| {
             spool.ensure(&source.name, &Condition::Version(source.version))?;
@@ -172,8 +197,9 @@ impl Vault {
             let name = find(spool.sql, upload)?.name;
             let (mut runs, mut md5s) = (Vec::<Run>::new(), Md5::new());
             for &(number, md5) in parts {
-                let row: Option<(Vec<u8>,)> =
-                    spool.sql.row("SELECT body FROM parts WHERE upload = ? AND number = ?", (upload.0, number))?;
+                let row: Option<(Vec<u8>,)> = spool
+                    .sql
+                    .row("SELECT body FROM parts WHERE upload = ? AND number = ?", (upload.0, number))?;
                 let part = row.map(|(body,)| decode::<Body>(&body)).transpose()?;
                 runs.extend(part.filter(|part| part.etag.md5 == md5).ok_or(Error::NoSuchPart(number))?.runs);
                 md5s.update(md5);

@@ -84,7 +84,14 @@ impl Vault {
     fn new(home: &Home, db: Db) -> Result<Option<Vault>> {
         let Some(identity) = db.read(state::identity)? else { return Ok(None) };
         let packs = Packs::new(home.path().join(FOLDER).join("spool"));
-        let shared = Shared { home: home.clone(), db, packs, identity, map: Mutex::default(), disk_limit: u64::MAX.into() };
+        let shared = Shared {
+            home: home.clone(),
+            db,
+            packs,
+            identity,
+            map: Mutex::default(),
+            disk_limit: u64::MAX.into(),
+        };
         Ok(Some(Vault { shared: Arc::new(shared), when_full: None }))
     }
 
@@ -148,21 +155,45 @@ impl Vault {
     }
 
     /// Writes the entry of a folder, which keeps it while it is empty. A `/` is added to a name that lacks one.
-    pub fn create_folder(&self, name: &Name, attributes: Attributes, condition: &Condition) -> Result<Object> {
-        self.put_body(Name::new(name.as_folder())?, Body::without_bytes(Kind::Folder, attributes), condition, None)
+    pub fn create_folder(
+        &self,
+        name: &Name,
+        attributes: Attributes,
+        condition: &Condition,
+    ) -> Result<Object> {
+        self.put_body(
+            Name::new(name.as_folder())?,
+            Body::without_bytes(Kind::Folder, attributes),
+            condition,
+            None,
+        )
     }
 
     /// Gives the bytes of `source` another name or other attributes, and moves none. It fails with [`Error::Changed`]
     /// if `source` has been replaced or deleted.
-    pub fn copy(&self, source: &Object, name: &Name, attributes: Attributes, condition: &Condition) -> Result<Object> {
+    pub fn copy(
+        &self,
+        source: &Object,
+        name: &Name,
+        attributes: Attributes,
+        condition: &Condition,
+    ) -> Result<Object> {
         self.put_body(name.clone(), Body { attributes, ..source.body.clone() }, condition, Some(source))
     }
 
-    fn put_body(&self, name: Name, body: Body, condition: &Condition, source: Option<&Object>) -> Result<Object> {
+    fn put_body(
+        &self,
+        name: Name,
+        body: Body,
+        condition: &Condition,
+        source: Option<&Object>,
+    ) -> Result<Object> {
         body.attributes.ensure_fits()?;
         let version = self.write_spool(|spool| {
             // The bytes of any other may be on their way out of the vault.
-            source.iter().try_for_each(|source| spool.ensure(&source.name, &Condition::Version(source.version)))?;
+            source
+                .iter()
+                .try_for_each(|source| spool.ensure(&source.name, &Condition::Version(source.version)))?;
             spool.ensure(&name, condition)?;
             spool.write(&name, Some(&body))
         })?;
@@ -189,7 +220,11 @@ impl Vault {
         let mut objects = self.objects(&name.as_folder());
         let mut deleted = 0;
         loop {
-            let names = objects.by_ref().take(10 * PAGE).map(|object| Ok(object?.name)).collect::<Result<Vec<_>>>()?;
+            let names = objects
+                .by_ref()
+                .take(10 * PAGE)
+                .map(|object| Ok(object?.name))
+                .collect::<Result<Vec<_>>>()?;
             if names.is_empty() {
                 return Ok(deleted);
             }
@@ -249,7 +284,14 @@ impl Vault {
     /// The share as the agent knows it, given its length.
     pub(crate) fn part(&self, share: &ShareRecord, len: u64) -> Part {
         let Identity { account, genesis, deployment, secret, .. } = self.identity();
-        Part::new(&share.name(), secret.of_share(&share.salt), len, (*genesis, deployment), *account, &share.server.0)
+        Part::new(
+            &share.name(),
+            secret.of_share(&share.salt),
+            len,
+            (*genesis, deployment),
+            *account,
+            &share.server.0,
+        )
     }
 
     /// A change by the vault's owner, which only its keeper takes.
@@ -278,8 +320,13 @@ impl Vault {
             if self.packs().is_dead(&session_of(&holder))? {
                 self.change_spool(|spool| {
                     // It may have become a part just before its writer ended.
-                    let is_part = spool.sql.value("SELECT EXISTS (SELECT 1 FROM parts WHERE holder = ?)", [holder])?;
-                    if is_part { Ok(()) } else { spool.release(&holder) }
+                    let is_part =
+                        spool.sql.value("SELECT EXISTS (SELECT 1 FROM parts WHERE holder = ?)", [holder])?;
+                    if is_part {
+                        Ok(())
+                    } else {
+                        spool.release(&holder)
+                    }
                 })?;
             }
         }

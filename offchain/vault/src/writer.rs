@@ -188,7 +188,12 @@ impl Writer {
             Some(pack) => pack,
             None => {
                 let (id, file) = self.vault.packs().create()?;
-                self.pack.insert(Pack { id, file: BufWriter::with_capacity(64 << 10, file), len: 0, extents: Vec::new() })
+                self.pack.insert(Pack {
+                    id,
+                    file: BufWriter::with_capacity(64 << 10, file),
+                    len: 0,
+                    extents: Vec::new(),
+                })
             }
         };
         let Unfinished { md5, extent, .. } = &mut self.object;
@@ -309,7 +314,9 @@ impl Drop for Writer {
         }
         self.released.extend(self.object.held.map(|(holder, _)| holder));
         if !self.released.is_empty() {
-            let _ = self.vault.change_spool(|spool| self.released.iter().try_for_each(|holder| spool.release(holder)));
+            let _ = self
+                .vault
+                .change_spool(|spool| self.released.iter().try_for_each(|holder| spool.release(holder)));
         }
     }
 }

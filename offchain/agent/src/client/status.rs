@@ -1,7 +1,8 @@
 //! How a client's deals stand. It needs no key, and changes nothing.
 
 use super::{
-    decide::NOTICE, strays::strays, watching::Watching, Audit, Client, Record, Risk, StartFailure, WatcherStatus,
+    decide::NOTICE, strays::strays, watching::Watching, Audit, Client, Record, Risk, StartFailure,
+    WatcherStatus,
 };
 use crate::{
     deal::{side::Sight, Summary},

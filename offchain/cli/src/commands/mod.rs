@@ -114,7 +114,9 @@ impl Command {
         match self {
             // The story says all that the agents would.
             Command::Demo(_) => LevelFilter::OFF,
-            Command::Client(client::Command::Run(_)) | Command::Vault(vault::Command::Run(_)) => LevelFilter::INFO,
+            Command::Client(client::Command::Run(_)) | Command::Vault(vault::Command::Run(_)) => {
+                LevelFilter::INFO
+            }
             // What eight servers do would bury the variables to export.
             Command::Devnet(_) => LevelFilter::WARN,
             other if other.is_daemon() => LevelFilter::INFO,

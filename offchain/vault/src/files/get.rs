@@ -6,7 +6,8 @@ use super::{
     Failure, Problem, Transfer,
 };
 use crate::{
-    format::sha256, local::catalogue, tasks::in_place, Attributes, Error, Kind, Name, Object, Reader, Reading, Result,
+    format::sha256, local::catalogue, tasks::in_place, Attributes, Error, Kind, Name, Object, Reader,
+    Reading, Result,
 };
 use rcsp_agent::service::Progress;
 use scale::Encode;
@@ -69,7 +70,9 @@ impl Reader {
     pub async fn get(&self, name: &Name, out: &Path) -> Result<Transfer> {
         match self.vault().object(name)?.filter(|_| !name.as_bytes().ends_with(b"/")) {
             Some(object) => self.get_range(&object, 0..object.bytes(), out).await,
-            None if self.vault().list(&name.as_folder(), &[], 1)?.is_empty() => Err(Error::NotFound(name.clone())),
+            None if self.vault().list(&name.as_folder(), &[], 1)?.is_empty() => {
+                Err(Error::NotFound(name.clone()))
+            }
             None => self.get_folder(&name.as_folder(), out).await,
         }
     }
@@ -81,7 +84,10 @@ impl Reader {
         let parent = out.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let folder = Arc::new(Folder::open(parent).map_err(Error::io(parent))?);
         if folder.holds(name).map_err(Error::io(out))? {
-            return Err(Error::io(out)(io::Error::new(ErrorKind::AlreadyExists, "it exists, and is left as it is")));
+            return Err(Error::io(out)(io::Error::new(
+                ErrorKind::AlreadyExists,
+                "it exists, and is left as it is",
+            )));
         }
         let mut getting = Getting::new(self, bytes.end - bytes.start)?;
         getting.write(object, bytes, None, folder.clone(), name).await.map_err(|failure| match failure {
@@ -93,14 +99,16 @@ impl Reader {
     }
 
     async fn get_folder(&self, prefix: &[u8], out: &Path) -> Result<Transfer> {
-        let has_mode = self.vault().object(&Name(prefix.into()))?.is_some_and(|it| it.attributes().mode.is_some());
+        let has_mode =
+            self.vault().object(&Name(prefix.into()))?.is_some_and(|it| it.attributes().mode.is_some());
         let is_new = match DirBuilder::new().mode(if has_mode { 0o700 } else { 0o777 }).create(out) {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => false,
             made => made.map(|()| true).map_err(Error::io(out))?,
         };
         let root = Arc::new(Folder::open(out).map_err(Error::io(out))?);
         let is_own = is_new || root.holds(MARK).map_err(Error::io(out))?;
-        let mut getting = Getting::new(self, self.vault().db().read(|sql| catalogue::totals(sql, prefix))?.1)?;
+        let mut getting =
+            Getting::new(self, self.vault().db().read(|sql| catalogue::totals(sql, prefix))?.1)?;
         let _mark = is_own.then(|| root.part(MARK, getting.owner)).transpose().map_err(Error::io(out))?;
         getting.open.push(Open { name: Vec::new(), folder: root.clone(), is_own, attributes: None });
         let outcome = getting.fill(prefix, is_new, out).await;
@@ -147,10 +155,14 @@ impl<'a> Getting<'a> {
             let name = object.name();
             match self.place(&object, &name.as_bytes()[prefix.len()..], reading).await {
                 Ok(()) => {}
-                Err(Failure::OfFile(cause)) if matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => {
+                Err(Failure::OfFile(cause))
+                    if matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) =>
+                {
                     return Err(Error::io(out)(cause))
                 }
-                Err(Failure::OfFile(cause)) => self.transfer.problems.push(Problem::new(name.as_bytes(), cause)),
+                Err(Failure::OfFile(cause)) => {
+                    self.transfer.problems.push(Problem::new(name.as_bytes(), cause))
+                }
                 Err(Failure::OfVault(error)) if error.is_loss() || matches!(error, Error::Damaged(_)) => {
                     self.transfer.problems.push(Problem::loss(name, error.to_string()));
                 }
@@ -170,7 +182,9 @@ impl<'a> Getting<'a> {
             return Err(Failure::because("its name is no path inside a folder; get it by itself"));
         }
         self.enter(&folders, is_folder && object.attributes().mode.is_some())?;
-        let Some(open) = self.open.last_mut() else { return Err(Error::internal("no folder is open").into()) };
+        let Some(open) = self.open.last_mut() else {
+            return Err(Error::internal("no folder is open").into());
+        };
         if is_folder {
             open.attributes = open.is_own.then(|| (object.name().clone(), object.attributes().clone()));
             return Ok(());
@@ -201,10 +215,12 @@ impl<'a> Getting<'a> {
 
     /// Makes `folders` the open ones below the target.
     fn enter(&mut self, folders: &[&[u8]], last_is_private: bool) -> io::Result<()> {
-        let shared = self.open[1..].iter().zip(folders).take_while(|(open, name)| open.name == **name).count();
+        let shared =
+            self.open[1..].iter().zip(folders).take_while(|(open, name)| open.name == **name).count();
         self.leave_to(shared + 1);
         for (depth, name) in folders.iter().enumerate().skip(shared) {
-            let (folder, is_new) = self.open[depth].folder.enter(name, last_is_private && depth + 1 == folders.len())?;
+            let (folder, is_new) =
+                self.open[depth].folder.enter(name, last_is_private && depth + 1 == folders.len())?;
             let is_own = is_new || self.open[0].is_own;
             self.open.push(Open { name: name.to_vec(), folder: folder.into(), is_own, attributes: None });
         }
@@ -228,7 +244,8 @@ impl<'a> Getting<'a> {
             self.transfer.files += 1;
             return Ok(());
         }
-        let part = format!(".{}.rcsp-part", hex::encode(&sha256(&(name, object.name()).encode())[..12])).into_bytes();
+        let part = format!(".{}.rcsp-part", hex::encode(&sha256(&(name, object.name()).encode())[..12]))
+            .into_bytes();
         let file = folder.part(&part, self.owner)?;
         if let Err(failure) = self.complete(&file, object, &bytes, begun).await {
             if file.metadata()?.len() == 0 {
@@ -243,7 +260,13 @@ impl<'a> Getting<'a> {
     }
 
     /// Keeps what `file` holds of the object, and adds the rest.
-    async fn complete(&self, file: &File, object: &Object, bytes: &Range<u64>, begun: Option<Reading>) -> Result<(), Failure> {
+    async fn complete(
+        &self,
+        file: &File,
+        object: &Object,
+        bytes: &Range<u64>,
+        begun: Option<Reading>,
+    ) -> Result<(), Failure> {
         let mut held = 0;
         if file.metadata()?.len() > 0 {
             if *bytes == (0..object.bytes()) {
@@ -274,7 +297,11 @@ impl<'a> Getting<'a> {
                 }
                 Err(cause) => {
                     folder.remove(&part)?;
-                    let reason = if cause.kind() == ErrorKind::AlreadyExists { TAKEN.into() } else { cause.to_string() };
+                    let reason = if cause.kind() == ErrorKind::AlreadyExists {
+                        TAKEN.into()
+                    } else {
+                        cause.to_string()
+                    };
                     self.transfer.problems.push(Problem::new(object.as_bytes(), reason));
                 }
             }

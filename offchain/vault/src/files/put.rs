@@ -37,7 +37,8 @@ struct Putting {
 
 /// Differs once a file has been changed.
 fn stamp_of(file: &Metadata) -> Vec<u8> {
-    (file.ino(), file.len(), file.mode(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()).encode()
+    (file.ino(), file.len(), file.mode(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec())
+        .encode()
 }
 
 fn is_same(one: &Metadata, other: &Metadata) -> bool {
@@ -72,7 +73,12 @@ impl Writer {
     }
 }
 
-fn copy(mut input: impl Read, writer: &mut Writer, buffer: &mut [u8], progress: &Progress) -> Result<(), Failure> {
+fn copy(
+    mut input: impl Read,
+    writer: &mut Writer,
+    buffer: &mut [u8],
+    progress: &Progress,
+) -> Result<(), Failure> {
     loop {
         let len = fill(&mut input, buffer)?;
         writer.write(&buffer[..len])?;
@@ -94,7 +100,8 @@ impl Vault {
         }
         let writer = self.writer()?;
         let progress = meter("storing", if root.is_dir() { bytes_under(path, &home) } else { root.len() });
-        let mut putting = Putting { writer, transfer: Transfer::default(), progress, buffer: vec![0; BYTES_AT_ONCE], home };
+        let mut putting =
+            Putting { writer, transfer: Transfer::default(), progress, buffer: vec![0; BYTES_AT_ONCE], home };
         if root.is_dir() {
             putting.tree(path, name)?;
         } else if name.as_bytes().ends_with(b"/") {
@@ -124,7 +131,8 @@ impl Putting {
         while let Some(entry) = entries.next() {
             match entry {
                 Ok(entry) if is_folder(&entry, &self.home) => {
-                    self.transfer.skipped_home = Some(Name(entry.path().as_os_str().as_bytes().into()).to_string());
+                    self.transfer.skipped_home =
+                        Some(Name(entry.path().as_os_str().as_bytes().into()).to_string());
                     entries.skip_current_dir();
                 }
                 Ok(entry) => {
@@ -134,7 +142,8 @@ impl Putting {
                 }
                 Err(error) => {
                     let path = error.path().unwrap_or(root).to_owned();
-                    let cause = error.into_io_error().unwrap_or_else(|| io::Error::other("it cannot be listed"));
+                    let cause =
+                        error.into_io_error().unwrap_or_else(|| io::Error::other("it cannot be listed"));
                     self.note(&path, Err(cause.into()))?;
                 }
             }
@@ -215,7 +224,12 @@ impl Putting {
                 let body = (attributes != old.body.attributes).then(|| Body { attributes, ..old.body });
                 Staged { name, body, based_on: Some(old.version), stamp }
             }
-            _ => Staged { name, body: Some(self.read(&file, before.len(), attributes)?), based_on: None, stamp },
+            _ => Staged {
+                name,
+                body: Some(self.read(&file, before.len(), attributes)?),
+                based_on: None,
+                stamp,
+            },
         };
         let has_all = staged.body.as_ref().is_none_or(|body| body.bytes() == before.len());
         if !has_all || stamp_of(&file.metadata()?) != stamp_of(&before) {
@@ -232,7 +246,8 @@ impl Putting {
 
     fn is_known_to_be(&self, object: &Object, file: &Metadata) -> Result<bool> {
         self.vault().db().read(|sql| {
-            Ok(catalogue::stamp(sql, object)? == Some(stamp_of(file)) && catalogue::digests(sql, object)?.is_some())
+            Ok(catalogue::stamp(sql, object)? == Some(stamp_of(file))
+                && catalogue::digests(sql, object)?.is_some())
         })
     }
 

@@ -62,7 +62,9 @@ impl Folder {
             made => made.map(|()| true)?,
         };
         match self.open_at(name, OFlags::DIRECTORY) {
-            Err(Errno::NOTDIR | Errno::LOOP) => Err(io::Error::other("a file or a link stands where its folder belongs")),
+            Err(Errno::NOTDIR | Errno::LOOP) => {
+                Err(io::Error::other("a file or a link stands where its folder belongs"))
+            }
             opened => Ok((Folder(opened?), is_new)),
         }
     }
@@ -76,7 +78,9 @@ impl Folder {
 
     /// The regular file of this name, if that is what it is.
     pub fn existing(&self, name: &[u8]) -> Option<File> {
-        self.open_at(name, OFlags::RDONLY).ok().filter(|file| file.metadata().is_ok_and(|found| found.is_file()))
+        self.open_at(name, OFlags::RDONLY)
+            .ok()
+            .filter(|file| file.metadata().is_ok_and(|found| found.is_file()))
     }
 
     pub fn link_target(&self, name: &[u8]) -> Option<Vec<u8>> {
@@ -85,14 +89,17 @@ impl Folder {
 
     pub fn link(&self, name: &[u8], target: &[u8], attributes: &Attributes) -> io::Result<()> {
         fs::symlinkat(target, &self.0, name)?;
-        times(attributes).map_or(Ok(()), |times| Ok(fs::utimensat(&self.0, name, &times, AtFlags::SYMLINK_NOFOLLOW)?))
+        times(attributes)
+            .map_or(Ok(()), |times| Ok(fs::utimensat(&self.0, name, &times, AtFlags::SYMLINK_NOFOLLOW)?))
     }
 
     /// Opens the file in which bytes gather, and locks it. One that is there already must be `owner`'s and nobody else's.
     pub fn part(&self, name: &[u8], owner: u32) -> io::Result<File> {
         let file = match self.open_at(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL) {
             Err(Errno::EXIST) => {
-                let is_own = |file: &File| file.metadata().is_ok_and(|it| it.is_file() && it.uid() == owner && it.nlink() == 1);
+                let is_own = |file: &File| {
+                    file.metadata().is_ok_and(|it| it.is_file() && it.uid() == owner && it.nlink() == 1)
+                };
                 match self.open_at(name, OFlags::RDWR).ok().filter(is_own) {
                     Some(file) => file,
                     None => {

@@ -99,17 +99,21 @@ mod tests {
     #[test]
     fn any_k_shares_give_all_others() {
         let mut random = ChaCha8Rng::seed_from_u64(1);
-        for (need, shares) in [(1, 1), (1, 5), (2, 3), (3, 6), (5, 5), (10, 16), (1, 64), (32, 64), (63, 64), (64, 64)] {
+        for (need, shares) in
+            [(1, 1), (1, 5), (2, 3), (3, 6), (5, 5), (10, 16), (1, 64), (32, 64), (63, 64), (64, 64)]
+        {
             let data: Vec<Vec<u8>> = (0..need).map(|_| (0..77).map(|_| random.gen()).collect()).collect();
             let firsts: Vec<u8> = (0..need).collect();
-            let all: Vec<_> = weights(&firsts, shares).unwrap().iter().map(|row| combine(row, &data)).collect();
+            let all: Vec<_> =
+                weights(&firsts, shares).unwrap().iter().map(|row| combine(row, &data)).collect();
             assert_eq!(all[..need.into()], data);
             for _ in 0..8 {
                 let mut chosen: Vec<u8> = (0..shares).collect();
                 chosen.shuffle(&mut random);
                 chosen.truncate(need.into());
                 let sources: Vec<_> = chosen.iter().map(|&share| &all[usize::from(share)]).collect();
-                let rebuilt: Vec<_> = weights(&chosen, shares).unwrap().iter().map(|row| combine(row, &sources)).collect();
+                let rebuilt: Vec<_> =
+                    weights(&chosen, shares).unwrap().iter().map(|row| combine(row, &sources)).collect();
                 assert_eq!(rebuilt, all, "{need} of {shares} from {chosen:?}");
             }
         }

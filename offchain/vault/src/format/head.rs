@@ -133,7 +133,8 @@ impl Head {
 
     /// Each with its offset in the volume.
     pub fn extents(&self) -> impl Iterator<Item = (u64, Extent)> + '_ {
-        let encoded = self.bytes[HEADER_LEN as usize..self.entries_start() as usize].chunks(Extent::ENCODED_LEN as usize);
+        let encoded = self.bytes[HEADER_LEN as usize..self.entries_start() as usize]
+            .chunks(Extent::ENCODED_LEN as usize);
         let extents = encoded.filter_map(|mut bytes| Extent::decode_all(&mut bytes).ok());
         extents.scan(self.header.head_bytes, |end, extent| {
             Some((std::mem::replace(end, *end + u64::from(extent.len)), extent))

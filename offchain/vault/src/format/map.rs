@@ -36,7 +36,8 @@ struct StoredSettings {
 
 impl From<Settings> for StoredSettings {
     fn from(settings: Settings) -> StoredSettings {
-        let Settings { budget, need, shares, share_size, term, ahead, watcher, allowed, denied, servers } = settings;
+        let Settings { budget, need, shares, share_size, term, ahead, watcher, allowed, denied, servers } =
+            settings;
         let (watcher, servers) = (watcher.map(Peer), servers.into_iter().map(Peer).collect());
         StoredSettings { budget, need, shares, share_size, term, ahead, watcher, allowed, denied, servers }
     }
@@ -44,8 +45,20 @@ impl From<Settings> for StoredSettings {
 
 impl From<StoredSettings> for Settings {
     fn from(stored: StoredSettings) -> Settings {
-        let StoredSettings { budget, need, shares, share_size, term, ahead, watcher, allowed, denied, servers } = stored;
-        let (watcher, servers) = (watcher.map(|peer| peer.0), servers.into_iter().map(|peer| peer.0).collect());
+        let StoredSettings {
+            budget,
+            need,
+            shares,
+            share_size,
+            term,
+            ahead,
+            watcher,
+            allowed,
+            denied,
+            servers,
+        } = stored;
+        let (watcher, servers) =
+            (watcher.map(|peer| peer.0), servers.into_iter().map(|peer| peer.0).collect());
         Settings { budget, need, shares, share_size, term, ahead, watcher, allowed, denied, servers }
     }
 }
@@ -133,7 +146,8 @@ pub struct Map {
 
 fn seal(key: &MapKey, position: u32, mut plain: Vec<u8>, len: usize) -> Result<Vec<u8>> {
     if plain.len() + SEAL_LEN > len {
-        let why = format!("an item of the map may take {len} bytes; name fewer servers in the vault's settings");
+        let why =
+            format!("an item of the map may take {len} bytes; name fewer servers in the vault's settings");
         return Err(Error::TooLarge(why));
     }
     plain.resize(len - SEAL_LEN, 0);
@@ -159,7 +173,8 @@ impl Map {
         let (first, others) = items.split_first().ok_or_else(damaged)?;
         let settings = Settings::from(StoredSettings::decode(&mut &first[..]).map_err(|_| damaged())?);
         settings.validate().map_err(|_| damaged())?;
-        let record = |item: &Vec<u8>| Record::decode(&mut &item[..]).ok().filter(Record::is_sound).ok_or_else(damaged);
+        let record =
+            |item: &Vec<u8>| Record::decode(&mut &item[..]).ok().filter(Record::is_sound).ok_or_else(damaged);
         Map::new(sequence, settings, others.iter().map(record).collect::<Result<_>>()?)
     }
 
@@ -172,7 +187,8 @@ impl Map {
         }
         for record in &records {
             if let Record::Share(share) = record {
-                let of_volume = volumes.get_mut(&share.volume).filter(|(volume, _)| share.index < volume.shares);
+                let of_volume =
+                    volumes.get_mut(&share.volume).filter(|(volume, _)| share.index < volume.shares);
                 of_volume.ok_or_else(damaged)?.1.push(share.clone());
             }
         }
@@ -252,7 +268,16 @@ mod tests {
 
     fn volume(id: u64, bytes: u64) -> VolumeRecord {
         let stage = Stage::Pending(vec![VolumeId(9); MOST_MERGED]);
-        VolumeRecord { id: VolumeId(id), need: 3, shares: 6, bytes, head_bytes: 0, head_sha256: [0; 32], sealed_at: 0, stage }
+        VolumeRecord {
+            id: VolumeId(id),
+            need: 3,
+            shares: 6,
+            bytes,
+            head_bytes: 0,
+            head_sha256: [0; 32],
+            sealed_at: 0,
+            stage,
+        }
     }
 
     fn first_items() -> Vec<Vec<u8>> {
@@ -278,10 +303,15 @@ mod tests {
                 })
                 .collect();
             let write = Map::open(&key(1), 1, &items).unwrap().write(&key(1), &changes).unwrap();
-            assert!(write.items.len() <= changes.len() && write.items.is_sorted_by_key(|(position, _)| *position));
+            assert!(
+                write.items.len() <= changes.len() && write.items.is_sorted_by_key(|(position, _)| *position)
+            );
             write.apply_to(&mut items);
             let map = Map::open(&key(1), 1, &items).unwrap();
-            assert_eq!(map.volumes().map(|volume| (volume.id.0, volume.bytes)).collect::<BTreeMap<_, _>>(), model);
+            assert_eq!(
+                map.volumes().map(|volume| (volume.id.0, volume.bytes)).collect::<BTreeMap<_, _>>(),
+                model
+            );
             assert!(items[1..].iter().all(|item| item.len() == RECORD_LEN));
         }
     }

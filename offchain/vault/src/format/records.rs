@@ -48,7 +48,13 @@ pub struct VolumeRecord {
 
 impl VolumeRecord {
     /// That of a volume that has just been sealed, to replace these others.
-    pub fn new(id: VolumeId, head: &Head, (need, shares): (u8, u8), now: Timestamp, replaces: Vec<VolumeId>) -> Self {
+    pub fn new(
+        id: VolumeId,
+        head: &Head,
+        (need, shares): (u8, u8),
+        now: Timestamp,
+        replaces: Vec<VolumeId>,
+    ) -> Self {
         VolumeRecord {
             id,
             need,

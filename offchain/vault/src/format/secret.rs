@@ -21,7 +21,8 @@ impl Secret {
     }
 
     fn derive(&self, label: &str, salt: &[u8]) -> [u8; 32] {
-        let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &*self.0), &[label.as_bytes(), salt].concat());
+        let tag =
+            hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &*self.0), &[label.as_bytes(), salt].concat());
         let mut derived = [0; 32];
         derived.copy_from_slice(tag.as_ref());
         derived
@@ -63,7 +64,8 @@ impl MapKey {
             _ => return Err(damaged()),
         };
         let mut sealed = sealed.to_vec();
-        let plain = self.0.open_in_place(aead::Nonce::assume_unique_for_key(*nonce), context(position), &mut sealed);
+        let plain =
+            self.0.open_in_place(aead::Nonce::assume_unique_for_key(*nonce), context(position), &mut sealed);
         Ok(plain.map_err(|_| damaged())?.to_vec())
     }
 }

@@ -32,7 +32,9 @@ impl Keeper {
     pub(super) async fn dismiss(&self, volume: &VolumeView, dismissals: &[(Salt, Dismissal)]) -> Result<()> {
         let mut endings = Vec::new();
         for (salt, dismissal) in dismissals {
-            endings.extend(named(volume, std::slice::from_ref(salt)).map(|share| self.dismiss_one(share, *dismissal)));
+            endings.extend(
+                named(volume, std::slice::from_ref(salt)).map(|share| self.dismiss_one(share, *dismissal)),
+            );
         }
         join_all(endings).await.into_iter().collect()
     }
@@ -68,6 +70,8 @@ impl Keeper {
             changes.push(Change::Remove(Key::Volume(volume.id())));
         }
         self.write_map(&changes).await?;
-        self.vault().db().write(|sql| named(volume, salts).try_for_each(|share| ShareNote::remove(sql, &share.record.name())))
+        self.vault().db().write(|sql| {
+            named(volume, salts).try_for_each(|share| ShareNote::remove(sql, &share.record.name()))
+        })
     }
 }

@@ -14,7 +14,10 @@ const TRIES: u32 = 3;
 
 fn is_stale(error: &Error) -> bool {
     use rcsp_chain::Error::RegistryRefused;
-    matches!(error, Error::Agent(AgentError::Chain(RegistryRefused { reason: RegistryError::StaleSequence, .. })))
+    matches!(
+        error,
+        Error::Agent(AgentError::Chain(RegistryRefused { reason: RegistryError::StaleSequence, .. }))
+    )
 }
 
 impl Keeper {
@@ -52,7 +55,9 @@ impl Keeper {
         loop {
             let map = self.reader.follow_map().await?;
             match self.send(map.sequence, &map.write(&key, &changes(&map.settings)?)?).await {
-                Ok(items) => return self.vault().db().write(|sql| map_copy::adopt(sql, map.sequence + 1, &items)),
+                Ok(items) => {
+                    return self.vault().db().write(|sql| map_copy::adopt(sql, map.sequence + 1, &items))
+                }
                 Err(error) if is_stale(&error) && tries < TRIES => tries += 1,
                 Err(error) => return Err(error),
             }

@@ -102,7 +102,11 @@ impl Choice {
     pub fn ensure_full(&self) -> Result<()> {
         match self.offers.len() >= self.needed {
             true => Ok(()),
-            false => Err(Error::TooFewServers { needed: self.needed, usable: self.offers.len(), why: self.why.clone() }),
+            false => Err(Error::TooFewServers {
+                needed: self.needed,
+                usable: self.offers.len(),
+                why: self.why.clone(),
+            }),
         }
     }
 
@@ -128,17 +132,30 @@ impl Reasons {
             false => format!("{count} {what} ({example})"),
         };
         let all: Vec<String> = self.0.iter().map(one).collect();
-        if all.is_empty() { "no others are announced".into() } else { all.join("; ") }
+        if all.is_empty() {
+            "no others are announced".into()
+        } else {
+            all.join("; ")
+        }
     }
 }
 
 impl<'a> Market<'a> {
-    pub async fn fetch(env: &'a Environment, policy: &'a Policy, settings: &'a Settings) -> Result<Market<'a>> {
+    pub async fn fetch(
+        env: &'a Environment,
+        policy: &'a Policy,
+        settings: &'a Settings,
+    ) -> Result<Market<'a>> {
         let (contracts, network) = (&env.contracts, &env.network);
-        let own: Vec<_> = settings.servers.iter().map(|server| client::price_list(contracts, network, server)).collect();
+        let own: Vec<_> =
+            settings.servers.iter().map(|server| client::price_list(contracts, network, server)).collect();
         let (listing, own) = tokio::join!(directory::servers(contracts, network), join_all(own));
         let listing = listing?;
-        let own_offers = settings.servers.iter().zip(&own).filter_map(|(server, list)| Some((server, list.as_ref().ok()?)));
+        let own_offers = settings
+            .servers
+            .iter()
+            .zip(&own)
+            .filter_map(|(server, list)| Some((server, list.as_ref().ok()?)));
         let mut lists = BTreeMap::new();
         for (server, list) in listing.offers().chain(own_offers) {
             lists.insert(server.account(), (server.clone(), list.clone()));
@@ -163,7 +180,9 @@ impl<'a> Market<'a> {
 
     /// What a share would cost there in 30 days, with an estimate of the fees, or else the objection.
     pub fn appraise(&self, server: AccountId, size: Size) -> Result<Result<Balance, String>> {
-        let Some((address, list)) = self.lists.get(&server) else { return Ok(Err("it is not listed".into())) };
+        let Some((address, list)) = self.lists.get(&server) else {
+            return Ok(Err("it is not listed".into()));
+        };
         let appraisal = Appraisal::new(&self.order(address, list)?, list, &self.prices, self.policy, size);
         if let Some(objection) = appraisal.objections.first() {
             return Ok(Err(objection.describe(&self.env.contracts.chain().properties().token)));
@@ -189,7 +208,9 @@ impl<'a> Market<'a> {
         // As many again are to be left for repairs.
         let usable = largest.iter().take(2 * usize::from(settings.shares)).filter(|&&bytes| bytes > 0);
         let share = usable.min().copied().unwrap_or(settings.share_size);
-        Ok(share.saturating_mul(settings.need.into()).clamp(settings.least_capacity(), settings.volume_size()))
+        Ok(share
+            .saturating_mul(settings.need.into())
+            .clamp(settings.least_capacity(), settings.volume_size()))
     }
 
     fn candidates(&self, size: Size, record: &Record, reasons: &mut Reasons) -> Result<Vec<Candidate>> {
@@ -197,14 +218,16 @@ impl<'a> Market<'a> {
         for (&account, (_, list)) in &self.lists {
             let key = account.to_string();
             let experience = record.experiences.get(&key).cloned().unwrap_or_default();
-            let is_forgiven = record.forgiven.get(&key).is_some_and(|then| then.setbacks == experience.setbacks);
+            let is_forgiven =
+                record.forgiven.get(&key).is_some_and(|then| then.setbacks == experience.setbacks);
             match self.appraise(account, size)? {
                 Err(objection) => reasons.add(1, "have terms that are refused", objection),
                 Ok(_) if experience.is_paused(record.now) && !is_forgiven => {
                     reasons.add(1, "have just failed to take a share", String::new());
                 }
                 Ok(price) => {
-                    let fit = if Timing::of(list, self.settings).fits { Rank::Good } else { Rank::IllFitting };
+                    let fit =
+                        if Timing::of(list, self.settings).fits { Rank::Good } else { Rank::IllFitting };
                     let rank = if experience.is_doubtful(record.now) { Rank::Doubtful } else { fit };
                     candidates.push(Candidate { account, rank, price, weight: experience.weight() });
                 }
@@ -212,7 +235,9 @@ impl<'a> Market<'a> {
         }
         candidates.sort_by_key(|candidate| candidate.price);
         let middle = candidates.get(candidates.len() / 2).map_or(0, |candidate| candidate.price);
-        for outlier in candidates.iter_mut().filter(|candidate| candidate.price > middle.saturating_mul(OUTLIER)) {
+        for outlier in
+            candidates.iter_mut().filter(|candidate| candidate.price > middle.saturating_mul(OUTLIER))
+        {
             outlier.rank = Rank::LastResort;
         }
         Ok(candidates)
@@ -233,14 +258,17 @@ impl<'a> Market<'a> {
         let mut left = self.candidates(size, record, &mut reasons)?;
         let mut networks = Vec::new();
         for share in volume.iter().flat_map(|volume| &volume.shares).collect::<Vec<_>>() {
-            if (share.is_held() || share.state == ShareState::Placing) && !indexes.contains(&share.record.index) {
+            if (share.is_held() || share.state == ShareState::Placing)
+                && !indexes.contains(&share.record.index)
+            {
                 networks.extend(self.addresses_of(&share.record.server.0).await);
             }
         }
         let mut offers = Vec::new();
         for &index in indexes {
             let for_this_share = |candidate: &Candidate| {
-                let rank = volume.map_or(Some(Rank::Good), |volume| rank_in(volume, index, candidate.account))?;
+                let rank =
+                    volume.map_or(Some(Rank::Good), |volume| rank_in(volume, index, candidate.account))?;
                 Some(Candidate { rank: rank.max(candidate.rank), ..candidate.clone() })
             };
             let mut candidates: Vec<Candidate> = left.iter().filter_map(for_this_share).collect();
@@ -269,7 +297,9 @@ impl<'a> Market<'a> {
 
     /// Those that keep other servers from a volume. The owner's own list is taken as it is.
     async fn addresses_of(&self, server: &Address) -> Vec<IpAddr> {
-        if self.env.contracts.chain().properties().development || self.settings.allowed.contains(&server.account()) {
+        if self.env.contracts.chain().properties().development
+            || self.settings.allowed.contains(&server.account())
+        {
             return Vec::new();
         }
         let found = tokio::net::lookup_host(server.host()).await;
@@ -288,7 +318,12 @@ impl<'a> Market<'a> {
             }
             quote => quote?,
         };
-        Ok(Offer { order, cost: Cost::of(&quote), deposit: quote.deposit, timing: Timing::of(list, self.settings) })
+        Ok(Offer {
+            order,
+            cost: Cost::of(&quote),
+            deposit: quote.deposit,
+            timing: Timing::of(list, self.settings),
+        })
     }
 
     pub async fn quote(&self, order: &Order, size: Size) -> Result<Quote> {
@@ -297,8 +332,11 @@ impl<'a> Market<'a> {
 
     /// The least that the share `index` of `volume` would cost at any server that could take it now.
     pub fn cheapest_for(&self, volume: &VolumeView, index: u8, record: &Record) -> Result<Option<Balance>> {
-        let candidates = self.candidates(Storage::size_of(volume.record.share_len())?, record, &mut Reasons::default())?;
-        let free = candidates.iter().filter(|candidate| rank_in(volume, index, candidate.account) == Some(Rank::Good));
+        let candidates =
+            self.candidates(Storage::size_of(volume.record.share_len())?, record, &mut Reasons::default())?;
+        let free = candidates
+            .iter()
+            .filter(|candidate| rank_in(volume, index, candidate.account) == Some(Rank::Good));
         Ok(free.map(|candidate| candidate.price).min())
     }
 }

@@ -88,7 +88,9 @@ impl Keeper {
         for volume in before.volumes().filter(|volume| volume.is_pending() && !sealed.contains(&volume.id)) {
             if after.is_complete(volume.id) {
                 recovered.completed.push(volume.id.to_string());
-            } else if volume.replaces().is_empty() && after.volume(volume.id).is_none_or(|it| !it.is_pending()) {
+            } else if volume.replaces().is_empty()
+                && after.volume(volume.id).is_none_or(|it| !it.is_pending())
+            {
                 recovered.dropped.push(volume.id.to_string());
             }
         }
@@ -154,7 +156,9 @@ impl Keeper {
         change(&mut new);
         new.validate()?;
         if (new.need, new.shares, new.share_size) != (old.need, old.shares, old.share_size) {
-            return Err(Error::Invalid("the numbers and the size of a vault's shares cannot be changed".into()));
+            return Err(Error::Invalid(
+                "the numbers and the size of a vault's shares cannot be changed".into(),
+            ));
         }
         if new.budget < old.budget {
             self.ensure_within(new.budget, view.spending())?;

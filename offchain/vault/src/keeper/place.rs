@@ -58,7 +58,13 @@ fn is_the_servers_fault(error: &Error) -> bool {
     matches!(
         error,
         Error::Agent(
-            Unreachable { .. } | PeerRefused { .. } | PeerMisbehaved { .. } | Untrusted { .. } | Unacceptable(_) | NotStarted(_) | Deal(_)
+            Unreachable { .. }
+                | PeerRefused { .. }
+                | PeerMisbehaved { .. }
+                | Untrusted { .. }
+                | Unacceptable(_)
+                | NotStarted(_)
+                | Deal(_)
         )
     )
 }
@@ -73,11 +79,20 @@ impl Keeper {
     }
 
     /// Fails unless the budget and the account have room for all of these shares.
-    pub(super) async fn ensure_affordable(&self, view: &View, purpose: Purpose, costs: &[Cost]) -> Result<()> {
+    pub(super) async fn ensure_affordable(
+        &self,
+        view: &View,
+        purpose: Purpose,
+        costs: &[Cost],
+    ) -> Result<()> {
         self.ensure_within(view.settings().budget, view.budget_for(purpose, costs))?;
         match self.client.funds().await?.shortfall(sum(costs.iter().map(|cost| cost.outlay))) {
             0 => Ok(()),
-            missing => Err(Error::ShortOfMoney { missing, account: self.vault().account(), token: self.token().clone() }),
+            missing => Err(Error::ShortOfMoney {
+                missing,
+                account: self.vault().account(),
+                token: self.token().clone(),
+            }),
         }
     }
 
@@ -95,7 +110,10 @@ impl Keeper {
         let indexes: Vec<u8> = jobs.iter().map(|job| job.record.index).collect();
         let contents = if is_new {
             let Some(sealed) = self.open_sealed(&volume.record).await? else {
-                tracing::warn!("volume {} is damaged on this machine, and is sealed anew without what is lost", volume.id());
+                tracing::warn!(
+                    "volume {} is damaged on this machine, and is sealed anew without what is lost",
+                    volume.id()
+                );
                 return self.abandon(volume).await;
             };
             indexes.iter().map(|&index| sealed.share(index)).collect::<Result<_>>()?
@@ -104,12 +122,18 @@ impl Keeper {
         };
         let share_len = volume.record.share_len();
         let bytes = Storage::size_of(share_len)?.stored * contents.len() as u64;
-        let progress = self.reader.meter()(if reason == Reason::Repair { "repairing" } else { "uploading" }, bytes);
+        let progress =
+            self.reader.meter()(if reason == Reason::Repair { "repairing" } else { "uploading" }, bytes);
         let began = Instant::now();
-        let uploads: Vec<_> = jobs.into_iter().zip(contents).map(|(job, contents)| self.place_one(job, contents, &progress)).collect();
+        let uploads: Vec<_> = jobs
+            .into_iter()
+            .zip(contents)
+            .map(|(job, contents)| self.place_one(job, contents, &progress))
+            .collect();
         let at_once = if share_len <= SMALL_SHARE { SMALL_UPLOADS_AT_ONCE } else { LARGE_UPLOADS_AT_ONCE };
         let outcomes: Vec<Result<bool>> = stream::iter(uploads).buffer_unordered(at_once).collect().await;
-        let all_went_well = outcomes.into_iter().collect::<Result<Vec<bool>>>()?.iter().all(|&went_well| went_well);
+        let all_went_well =
+            outcomes.into_iter().collect::<Result<Vec<bool>>>()?.iter().all(|&went_well| went_well);
         if all_went_well && bytes >= MEASURED_FROM {
             let uplink = (bytes as f64 / began.elapsed().as_secs_f64().max(0.001)) as u64;
             self.vault().db().write(|sql| VaultNote::update(sql, "", |note| note.uplink = Some(uplink)))?;
@@ -124,14 +148,22 @@ impl Keeper {
     }
 
     /// Uploads that were cut short come first. New data get all their shares or none, and a repair as many as it can.
-    async fn jobs(&self, view: &View, volume: &VolumeView, indexes: &[u8], forgiven: &Forgiven) -> Result<Vec<Job>> {
+    async fn jobs(
+        &self,
+        view: &View,
+        volume: &VolumeView,
+        indexes: &[u8],
+        forgiven: &Forgiven,
+    ) -> Result<Vec<Job>> {
         let market = self.market(view).await?;
         let (mut jobs, mut open) = (Vec::new(), Vec::new());
         for &index in indexes {
-            let begun = volume.slot(index).rfind(|share| share.state == ShareState::Placing && share.is_resumable());
+            let begun =
+                volume.slot(index).rfind(|share| share.state == ShareState::Placing && share.is_resumable());
             match begun.and_then(|share| Some((&share.record, market.list_of(share.record.account())?))) {
                 Some((record, list)) => {
-                    let (order, timing) = (market.order(&record.server.0, list)?, Timing::of(list, view.settings()));
+                    let (order, timing) =
+                        (market.order(&record.server.0, list)?, Timing::of(list, view.settings()));
                     jobs.push(Job { record: record.clone(), order, timing, is_resumed: true });
                 }
                 None => open.push(index),
@@ -181,7 +213,12 @@ impl Keeper {
     }
 
     /// Says whether its server has it.
-    async fn place_one(&self, mut job: Job, contents: Arc<dyn Contents>, progress: &Progress) -> Result<bool> {
+    async fn place_one(
+        &self,
+        mut job: Job,
+        contents: Arc<dyn Contents>,
+        progress: &Progress,
+    ) -> Result<bool> {
         let (name, server) = (job.record.name(), job.record.server.0.clone());
         let share = format!("share {} of volume {}", job.record.index, job.record.volume);
         let mut is_in_the_map = job.is_resumed;
@@ -199,16 +236,22 @@ impl Keeper {
             Ok(()) => {
                 tracing::info!("{share} is at {}", server.host());
                 let accept_by = Some(now.saturating_add(job.timing.patience));
-                self.vault().db().write(|sql| ShareNote::update(sql, &name, |note| note.accept_by = accept_by))?;
+                self.vault()
+                    .db()
+                    .write(|sql| ShareNote::update(sql, &name, |note| note.accept_by = accept_by))?;
                 Ok(true)
             }
             Err(error) if is_the_servers_fault(&error) => {
                 tracing::warn!("{share} is not placed at {}: {error}", server.host());
                 self.vault().db().write(|sql| {
                     if is_in_the_map {
-                        ShareNote::update(sql, &name, |note| note.failed_uploads = note.failed_uploads.saturating_add(1))?;
+                        ShareNote::update(sql, &name, |note| {
+                            note.failed_uploads = note.failed_uploads.saturating_add(1)
+                        })?;
                     }
-                    Experience::update(sql, &server.account().to_string(), |experience| experience.note_setback(now))
+                    Experience::update(sql, &server.account().to_string(), |experience| {
+                        experience.note_setback(now)
+                    })
                 })?;
                 Ok(false)
             }
@@ -225,9 +268,14 @@ impl Keeper {
                 false => Err(AgentError::NotStarted("its deal can no longer be resumed".into()).into()),
             };
         }
-        let (cost, root) = draft.quote().map(Cost::of).zip(draft.root()).ok_or_else(|| Error::internal("a new deal has no quote"))?;
+        let (cost, root) = draft
+            .quote()
+            .map(Cost::of)
+            .zip(draft.root())
+            .ok_or_else(|| Error::internal("a new deal has no quote"))?;
         // The chain's fees may have moved a little since.
-        let is_as_quoted = cost.price <= job.record.cost.price && cost.total() <= job.record.cost.total().saturating_add(cost.fees / 16);
+        let is_as_quoted = cost.price <= job.record.cost.price
+            && cost.total() <= job.record.cost.total().saturating_add(cost.fees / 16);
         if !is_as_quoted {
             return Err(AgentError::Unacceptable("it has raised its price since it was chosen".into()).into());
         }
@@ -251,7 +299,9 @@ impl Keeper {
                 sleep(PACE_JUDGED_EVERY.min(window)).await;
                 // A large segment shows only once it is whole, and a slow start may mend.
                 let part_of_window = began.elapsed().as_secs_f64() / window.as_secs_f64();
-                if part_of_window >= 1.0 || part_of_window > 2.0 * (sent.load(Relaxed) + (32 << 20)) as f64 / bytes as f64 {
+                if part_of_window >= 1.0
+                    || part_of_window > 2.0 * (sent.load(Relaxed) + (32 << 20)) as f64 / bytes as f64
+                {
                     return;
                 }
             }

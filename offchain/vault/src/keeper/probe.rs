@@ -29,7 +29,11 @@ async fn can_be_read(shares: &Shares, share: &ShareView) -> bool {
 
 impl Keeper {
     pub(super) async fn probe(&self, view: &View, ids: &[VolumeId]) -> Result<()> {
-        let probes: Vec<_> = ids.iter().filter_map(|&id| view.volume(id)).map(|volume| self.probe_volume(view, volume)).collect();
+        let probes: Vec<_> = ids
+            .iter()
+            .filter_map(|&id| view.volume(id))
+            .map(|volume| self.probe_volume(view, volume))
+            .collect();
         stream::iter(probes).buffer_unordered(VOLUMES_AT_ONCE).collect::<Vec<_>>().await.into_iter().collect()
     }
 
@@ -38,7 +42,8 @@ impl Keeper {
         let asked: Vec<&ShareView> = probed(volume).collect();
         let reads: Vec<_> = asked.iter().map(|share| can_be_read(&shares, share)).collect();
         let results: Vec<(&ShareView, bool)> = asked.into_iter().zip(join_all(reads).await).collect();
-        let read: BTreeSet<u8> = results.iter().filter(|(_, was_read)| *was_read).map(|(share, _)| share.record.index).collect();
+        let read: BTreeSet<u8> =
+            results.iter().filter(|(_, was_read)| *was_read).map(|(share, _)| share.record.index).collect();
         // With fewer, it may be this machine's own link that has failed.
         let has_witnesses = read.len() >= volume.record.need.into();
         self.vault().db().write(|sql| {

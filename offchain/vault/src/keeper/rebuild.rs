@@ -34,7 +34,11 @@ impl Contents for Rebuilt {
 
 impl Keeper {
     /// The first of these shares: no more than take the disk of one volume, or than the disk has room for.
-    pub(super) async fn rebuild(&self, volume: &VolumeRecord, indexes: &[u8]) -> Result<Vec<Arc<dyn Contents>>> {
+    pub(super) async fn rebuild(
+        &self,
+        volume: &VolumeRecord,
+        indexes: &[u8],
+    ) -> Result<Vec<Arc<dyn Contents>>> {
         let (vault, len) = (self.vault(), volume.share_len());
         let each = len + scratch_for(len);
         vault.ensure_disk(each)?;
@@ -55,7 +59,9 @@ impl Keeper {
         let mut rows = rows.buffered((CHUNKS_AT_ONCE / usize::from(volume.need)).max(1));
         while let Some(rebuilt) = rows.next().await {
             let (row, chunks) = rebuilt?;
-            let write = || files.iter().zip(&chunks).try_for_each(|(file, chunk)| file.write_all_at(chunk, row * CHUNK));
+            let write = || {
+                files.iter().zip(&chunks).try_for_each(|(file, chunk)| file.write_all_at(chunk, row * CHUNK))
+            };
             in_place(write).map_err(Error::io(&vault.folder()))?;
             progress(CHUNK);
         }

@@ -37,7 +37,8 @@ struct Renewal<'a> {
 impl Keeper {
     /// A server's refusal is not an error: it is noted, and the plan moves the share.
     pub(super) async fn renew(&self, view: &View, volume: &VolumeView, salts: &[Salt]) -> Result<()> {
-        let shares: Vec<&ShareView> = volume.shares.iter().filter(|share| salts.contains(&share.record.salt)).collect();
+        let shares: Vec<&ShareView> =
+            volume.shares.iter().filter(|share| salts.contains(&share.record.salt)).collect();
         let drafts: Vec<_> = shares.iter().map(|share| self.draft_renewal(view, volume, share)).collect();
         let (mut renewals, mut own_failure) = (Vec::new(), None);
         let mut spending = view.spending();
@@ -54,7 +55,11 @@ impl Keeper {
                     self.ensure_within(view.settings().budget, spending.saturating_add(rise))?;
                 }
                 if let missing @ 1.. = funds.shortfall(outlay.saturating_add(cost.outlay)) {
-                    return Err(Error::ShortOfMoney { missing, account: self.vault().account(), token: self.token().clone() });
+                    return Err(Error::ShortOfMoney {
+                        missing,
+                        account: self.vault().account(),
+                        token: self.token().clone(),
+                    });
                 }
                 (spending, outlay) = (sum([spending, rise]), sum([outlay, cost.outlay]));
                 Ok(renewal)
@@ -69,7 +74,8 @@ impl Keeper {
             let begin = |note: &mut ShareNote| (note.accept_by, note.failed_uploads) = (None, 0);
             new.iter().try_for_each(|renewal| ShareNote::update(sql, &renewal.record.name(), begin))
         })?;
-        self.write_map(&new.iter().map(|renewal| renewal.record.clone().into()).collect::<Vec<Change>>()).await?;
+        self.write_map(&new.iter().map(|renewal| renewal.record.clone().into()).collect::<Vec<Change>>())
+            .await?;
         let starts: Vec<_> = renewals.into_iter().map(|renewal| self.start_renewal(view, renewal)).collect();
         for failure in join_all(starts).await {
             own_failure = failure?.or(own_failure);
@@ -77,26 +83,43 @@ impl Keeper {
         own_failure.map_or(Ok(()), Err)
     }
 
-    async fn draft_renewal<'a>(&self, view: &View, volume: &VolumeView, share: &'a ShareView) -> Result<Renewal<'a>> {
+    async fn draft_renewal<'a>(
+        &self,
+        view: &View,
+        volume: &VolumeView,
+        share: &'a ShareView,
+    ) -> Result<Renewal<'a>> {
         let (contracts, old) = (&self.env.contracts, &share.record);
-        let (deal, _) = share.newest().ok_or_else(|| Error::internal("a share with no deal is to be renewed"))?;
-        let timing = Timing::of(&client::price_list(contracts, &self.env.network, &old.server.0).await?, view.settings());
+        let (deal, _) =
+            share.newest().ok_or_else(|| Error::internal("a share with no deal is to be renewed"))?;
+        let timing = Timing::of(
+            &client::price_list(contracts, &self.env.network, &old.server.0).await?,
+            view.settings(),
+        );
         let draft = self.client.prepare_renewal(deal.id, Some(timing.cycles)).await?;
-        let Some(quote) = draft.quote() else { return Ok(Renewal { share, draft, record: old.clone(), timing }) };
+        let Some(quote) = draft.quote() else {
+            return Ok(Renewal { share, draft, record: old.clone(), timing });
+        };
         let cost = Cost::of(quote);
         if let Some(worse) = self.client.worsening(&draft)?.filter(|_| !share.is_renewal_late(view.now)) {
             let market = self.market(view).await?;
-            let here = market.appraise(old.account(), Storage::size_of(volume.record.share_len())?)?.unwrap_or(cost.total());
+            let here = market
+                .appraise(old.account(), Storage::size_of(volume.record.share_len())?)?
+                .unwrap_or(cost.total());
             let elsewhere = market.cheapest_for(volume, old.index, &self.record(view, &Forgiven::new())?)?;
             if !elsewhere.is_some_and(|best| is_near(here.max(cost.price), best)) {
-                return Err(AgentError::Unacceptable(format!("its terms are worse than before: {worse}")).into());
+                return Err(
+                    AgentError::Unacceptable(format!("its terms are worse than before: {worse}")).into()
+                );
             }
         }
         let is_own_address = view.settings().servers.contains(&old.server.0);
-        let moved = directory::find(contracts, Role::Server, old.account()).await?.filter(|_| !is_own_address);
+        let moved =
+            directory::find(contracts, Role::Server, old.account()).await?.filter(|_| !is_own_address);
         let server = moved.map_or_else(|| old.server.clone(), Peer);
         let offered_at = view.now.max(old.offered_at + 1);
-        let record = ShareRecord { deal: draft.id(), cost, lead: timing.lead, offered_at, server, ..old.clone() };
+        let record =
+            ShareRecord { deal: draft.id(), cost, lead: timing.lead, offered_at, server, ..old.clone() };
         Ok(Renewal { share, draft, record, timing })
     }
 
@@ -105,9 +128,15 @@ impl Keeper {
             return self.note_setback(view, renewal.share, error.into());
         }
         let accept_by = Some(self.now().await?.saturating_add(renewal.timing.patience));
-        let begun = |note: &mut ShareNote| (note.accept_by, note.refused_at, note.unanswered_at) = (accept_by, None, None);
+        let begun = |note: &mut ShareNote| {
+            (note.accept_by, note.refused_at, note.unanswered_at) = (accept_by, None, None)
+        };
         self.vault().db().write(|sql| ShareNote::update(sql, &renewal.record.name(), begun))?;
-        tracing::info!("share {} of volume {} is offered for renewal", renewal.record.index, renewal.record.volume);
+        tracing::info!(
+            "share {} of volume {} is offered for renewal",
+            renewal.record.index,
+            renewal.record.volume
+        );
         Ok(None)
     }
 
@@ -115,14 +144,18 @@ impl Keeper {
     fn note_setback(&self, view: &View, share: &ShareView, error: Error) -> Result<Option<Error>> {
         use AgentError::{Chain, Database, InsufficientFunds, Io, NotStarted};
         let is_unanswered = match &error {
-            Error::Agent(Chain(_) | Database { .. } | InsufficientFunds(_) | Io { .. }) | Error::ShortOfMoney { .. } => {
-                return Ok(Some(error))
-            }
+            Error::Agent(Chain(_) | Database { .. } | InsufficientFunds(_) | Io { .. })
+            | Error::ShortOfMoney { .. } => return Ok(Some(error)),
             Error::Agent(NotStarted(_)) => true,
             error => error.is_passing(),
         };
         let record = &share.record;
-        tracing::warn!("share {} of volume {} is not renewed at {}: {error}", record.index, record.volume, record.server.0.host());
+        tracing::warn!(
+            "share {} of volume {} is not renewed at {}: {error}",
+            record.index,
+            record.volume,
+            record.server.0.host()
+        );
         self.vault().db().write(|sql| {
             ShareNote::update(sql, &record.name(), |note| match is_unanswered {
                 true => note.unanswered_at = Some(view.now),
@@ -132,11 +165,17 @@ impl Keeper {
         Ok(None)
     }
 
-    pub(super) async fn change_watcher(&self, view: &View, volume: &VolumeView, deals: &[(Salt, DealId)]) -> Result<()> {
+    pub(super) async fn change_watcher(
+        &self,
+        view: &View,
+        volume: &VolumeView,
+        deals: &[(Salt, DealId)],
+    ) -> Result<()> {
         let mut spending = view.spending();
         for &(salt, deal) in deals {
             let Some(share) = volume.shares.iter().find(|share| share.record.salt == salt) else { continue };
-            let with_fee = |watcher| ShareRecord { cost: Cost { watcher, ..share.record.cost }, ..share.record.clone() };
+            let with_fee =
+                |watcher| ShareRecord { cost: Cost { watcher, ..share.record.cost }, ..share.record.clone() };
             let Some(watcher) = &view.settings().watcher else {
                 self.client.dismiss_watcher(deal).await?;
                 self.write_map(&[with_fee(0).into()]).await?;

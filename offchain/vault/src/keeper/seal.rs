@@ -34,13 +34,22 @@ impl Keeper {
         let note = self.vault().db().read(|sql| VaultNote::get(sql, ""))?;
         let capacity = market.capacity(note.uplink)?;
         if note.capacity != Some(capacity) {
-            self.vault().db().write(|sql| VaultNote::update(sql, "", |note| note.capacity = Some(capacity)))?;
+            self.vault()
+                .db()
+                .write(|sql| VaultNote::update(sql, "", |note| note.capacity = Some(capacity)))?;
         }
         Ok(capacity)
     }
 
     /// Fails unless there are servers, budget and money for all the shares of this volume.
-    async fn ensure_placeable(&self, view: &View, market: &Market<'_>, volume: &VolumeRecord, purpose: Purpose, forgiven: &Forgiven) -> Result<()> {
+    async fn ensure_placeable(
+        &self,
+        view: &View,
+        market: &Market<'_>,
+        volume: &VolumeRecord,
+        purpose: Purpose,
+        forgiven: &Forgiven,
+    ) -> Result<()> {
         let indexes: Vec<u8> = (0..volume.shares).collect();
         let choice = market.choose(None, &indexes, volume.share_len(), &self.record(view, forgiven)?).await?;
         choice.ensure_full()?;
@@ -65,14 +74,17 @@ impl Keeper {
         })?;
         let Some(head) = head else { return Ok(()) };
         let volume = VolumeRecord::new(id, &head, (settings.need, settings.shares), view.now, Vec::new());
-        let purpose = if head.entries().any(|entry| entry.body.is_some()) || volume.bytes > volume.head_bytes {
+        let purpose = if head.entries().any(|entry| entry.body.is_some()) || volume.bytes > volume.head_bytes
+        {
             Purpose::NewData
         } else {
             Purpose::Saving
         };
         drop(head);
         let placeable = match purpose == Purpose::NewData && view.map.records() >= RECORDS_FOR_NEW_DATA {
-            true => Err(Error::TooLarge(format!("the vault's map holds {RECORDS_FOR_NEW_DATA} volumes and shares, and takes no new data"))),
+            true => Err(Error::TooLarge(format!(
+                "the vault's map holds {RECORDS_FOR_NEW_DATA} volumes and shares, and takes no new data"
+            ))),
             false => self.ensure_placeable(view, &market, &volume, purpose, forgiven).await,
         };
         if let Err(error) = placeable {
@@ -87,7 +99,8 @@ impl Keeper {
         let (vault, settings, id) = (self.vault(), view.settings(), VolumeId::random());
         let mut builder = HeadBuilder::new(settings.volume_size());
         let moved = in_place(|| vault.db().read(|sql| indexes::merge(sql, ids, &mut builder)))?;
-        let moved = moved.ok_or_else(|| Error::TooLarge("what the volumes hold no longer fits one".into()))?;
+        let moved =
+            moved.ok_or_else(|| Error::TooLarge("what the volumes hold no longer fits one".into()))?;
         let Some(head) = builder.finish(settings.need, settings.shares) else {
             tracing::info!("{} volume(s) hold nothing that is still needed", ids.len());
             self.write_map(&retirements(view, ids)).await?;
@@ -106,7 +119,11 @@ impl Keeper {
             return Err(Error::Damaged("what the volumes hold"));
         }
         self.write_map(&[volume.clone().into()]).await?;
-        tracing::info!("{} volume(s) are merged into volume {id}, with {}", ids.len(), human::size(volume.bytes));
+        tracing::info!(
+            "{} volume(s) are merged into volume {id}, with {}",
+            ids.len(),
+            human::size(volume.bytes)
+        );
         Ok(())
     }
 
@@ -125,7 +142,8 @@ impl Keeper {
         for (source, bytes) in stretches {
             let mut reading = Reading::of_volume(&self.reader, source, bytes)?.cached();
             while let Some(bytes) = reading.next_bytes().await? {
-                in_place(|| file.write_all(&bytes)).map_err(Error::io(&self.vault().sealed_path(volume.id)))?;
+                in_place(|| file.write_all(&bytes))
+                    .map_err(Error::io(&self.vault().sealed_path(volume.id)))?;
                 progress(bytes.len() as u64);
             }
         }
@@ -155,5 +173,8 @@ impl Keeper {
 }
 
 fn retirements(view: &View, ids: &[VolumeId]) -> Vec<Change> {
-    ids.iter().filter_map(|&id| view.volume(id)).map(|volume| volume.record.at(Stage::Retired).into()).collect()
+    ids.iter()
+        .filter_map(|&id| view.volume(id))
+        .map(|volume| volume.record.at(Stage::Retired).into())
+        .collect()
 }

@@ -2,7 +2,10 @@
 
 use super::Keeper;
 use crate::{
-    format::{records::{VolumeId, VolumeRecord}, secret::Salt},
+    format::{
+        records::{VolumeId, VolumeRecord},
+        secret::Salt,
+    },
     local::{
         indexes,
         notes::{Experience, Note, ShareNote, VaultNote},
@@ -46,7 +49,10 @@ impl Keeper {
         let deals = view.shares().flat_map(|share| &share.deals);
         let is_due = |id: &DealId| lock(&self.due_at).get(id).is_none_or(|&time| view.now >= time);
         let deals = deals.filter(|deal| !deal.is_finished && (deal.is_starting || !only_starting));
-        let steps: Vec<_> = deals.filter(|deal| is_due(&deal.id)).map(|deal| self.attend_to(deal.id, deal.is_starting, view.now)).collect();
+        let steps: Vec<_> = deals
+            .filter(|deal| is_due(&deal.id))
+            .map(|deal| self.attend_to(deal.id, deal.is_starting, view.now))
+            .collect();
         stream::iter(steps).buffer_unordered(DEALS_AT_ONCE).count().await > 0
     }
 
@@ -54,7 +60,9 @@ impl Keeper {
         let due_at = match catch_up(&self.client, id).await {
             Ok(Next::Done) => None,
             Ok(_) if is_starting => None,
-            Ok(Next::Watch { every, until, .. }) => Some(now.saturating_add(every).min(until.unwrap_or(Timestamp::MAX))),
+            Ok(Next::Watch { every, until, .. }) => {
+                Some(now.saturating_add(every).min(until.unwrap_or(Timestamp::MAX)))
+            }
             Ok(next) => next.time(),
             Err(error) => {
                 tracing::warn!("deal {}: {error}", human::short(id));
@@ -69,18 +77,24 @@ impl Keeper {
 
     pub(super) async fn search(&self, view: &View, salts: &[Salt]) -> Result<()> {
         let salts: BTreeSet<&Salt> = salts.iter().collect();
-        let of_volumes = view.volumes.iter().flat_map(|volume| volume.shares.iter().map(move |share| (volume, share)));
+        let of_volumes =
+            view.volumes.iter().flat_map(|volume| volume.shares.iter().map(move |share| (volume, share)));
         let shares: Vec<_> = of_volumes.filter(|(_, share)| salts.contains(&share.record.salt)).collect();
         for shares in shares.chunks(DEALS_AT_ONCE) {
             let mut imports = Vec::new();
             for (volume, share) in shares {
-                let receipt = self.vault().part(&share.record, volume.record.share_len()).receipt(&share.record.root)?;
+                let receipt = self
+                    .vault()
+                    .part(&share.record, volume.record.share_len())
+                    .receipt(&share.record.root)?;
                 imports.push(async move { self.client.import(&receipt).await });
             }
             try_join_all(imports).await?;
             self.vault().db().write(|sql| {
                 shares.iter().try_for_each(|(_, ShareView { record, .. })| {
-                    ShareNote::update(sql, &record.name(), |note| note.searched_at = Some(view.now.max(record.offered_at)))
+                    ShareNote::update(sql, &record.name(), |note| {
+                        note.searched_at = Some(view.now.max(record.offered_at))
+                    })
                 })
             })?;
         }
@@ -90,26 +104,38 @@ impl Keeper {
     /// Holds losses and failed starts against their servers, once each, and notes which volumes are beyond reading.
     pub(super) fn keep_books(&self, view: &View) -> Result<()> {
         let is_left_waiting = |share: &ShareView| match share.state {
-            ShareState::Placing | ShareState::Failed => share.note.accept_by.is_some() && !share.is_awaited(view.now),
+            ShareState::Placing | ShareState::Failed => {
+                share.note.accept_by.is_some() && !share.is_awaited(view.now)
+            }
             _ => false,
         };
         let is_to_blame = |share: &&ShareView| share.state == ShareState::Lost || is_left_waiting(share);
-        for share in view.shares().filter(|share| !share.note.is_blamed && !share.record.is_lost).filter(is_to_blame) {
+        for share in
+            view.shares().filter(|share| !share.note.is_blamed && !share.record.is_lost).filter(is_to_blame)
+        {
             let (record, is_lost) = (&share.record, share.state == ShareState::Lost);
             let what = if is_lost { "is lost" } else { "was not accepted" };
-            tracing::warn!("share {} of volume {} {what} at {}", record.index, record.volume, record.server.0);
+            tracing::warn!(
+                "share {} of volume {} {what} at {}",
+                record.index,
+                record.volume,
+                record.server.0
+            );
             self.vault().db().write(|sql| {
                 ShareNote::update(sql, &record.name(), |note| note.is_blamed = true)?;
                 Experience::update(sql, &record.account().to_string(), |experience| match is_lost {
                     true => experience.note_loss(view.now),
-                    false => experience.note_setback(share.note.accept_by.map_or(view.now, |time| time.min(view.now))),
+                    false => experience
+                        .note_setback(share.note.accept_by.map_or(view.now, |time| time.min(view.now))),
                 })
             })?;
         }
         let is_known = |share: &ShareView| share.state != ShareState::Unknown;
-        let lost = view.complete().filter(|volume| !volume.has_enough() && volume.shares.iter().all(is_known));
+        let lost =
+            view.complete().filter(|volume| !volume.has_enough() && volume.shares.iter().all(is_known));
         let loaded = self.vault().db().read(indexes::loaded)?;
-        let lost: BTreeSet<VolumeId> = lost.map(|volume| volume.id()).filter(|id| loaded.contains(id)).collect();
+        let lost: BTreeSet<VolumeId> =
+            lost.map(|volume| volume.id()).filter(|id| loaded.contains(id)).collect();
         if lost != self.vault().db().read(indexes::lost)? {
             self.vault().db().write(|sql| indexes::set_lost(sql, &lost))?;
         }
@@ -149,7 +175,9 @@ impl Keeper {
         let capacity = note.capacity.unwrap_or(u64::MAX).min(view.settings().volume_size());
         // It lies on this disk until it is placed, with what it takes to upload it.
         let capacity = capacity.min(self.vault().spare_disk()? / 2);
-        let can_be_read = |filling: &Filling| filling.live == 0 || view.volume(filling.volume).is_some_and(|it| it.has_enough());
+        let can_be_read = |filling: &Filling| {
+            filling.live == 0 || view.volume(filling.volume).is_some_and(|it| it.has_enough())
+        };
         let fillings: Vec<Filling> = fillings.iter().copied().filter(can_be_read).collect();
         Ok(merge::choose(&fillings, capacity, view.is_budget_tight()))
     }
@@ -159,7 +187,8 @@ impl Keeper {
         self.vault().db().write(|sql| {
             VaultNote::update(sql, "", |note| {
                 note.kept_at = Some(now);
-                (note.spendable, note.set_aside, note.funds_last_until) = (funds.spendable, funds.set_aside, funds.lasts_until);
+                (note.spendable, note.set_aside, note.funds_last_until) =
+                    (funds.spendable, funds.set_aside, funds.lasts_until);
             })
         })
     }

@@ -69,7 +69,14 @@ enum Outcome {
 
 impl Pass {
     pub fn new(goal: Goal) -> Pass {
-        Pass { goal, failures: BTreeMap::new(), forgiven: Forgiven::new(), fillings: None, last: None, rest: LONGEST_REST }
+        Pass {
+            goal,
+            failures: BTreeMap::new(),
+            forgiven: Forgiven::new(),
+            fillings: None,
+            last: None,
+            rest: LONGEST_REST,
+        }
     }
 
     fn is_whole(&self) -> bool {
@@ -81,11 +88,17 @@ impl Pass {
             Goal::Upkeep | Goal::Daemon => true,
             Goal::Recovery => matches!(
                 step,
-                Step::Search(_) | Step::Index | Step::Tidy(_) | Step::Complete(_) | Step::Abandon(_) | Step::Dismiss(..)
+                Step::Search(_)
+                    | Step::Index
+                    | Step::Tidy(_)
+                    | Step::Complete(_)
+                    | Step::Abandon(_)
+                    | Step::Dismiss(..)
             ),
-            Goal::Flush(_) | Goal::Room => {
-                !matches!(step, Step::Probe(_) | Step::Merge(_) | Step::Place(_, Reason::Merge, _) | Step::Watch(..))
-            }
+            Goal::Flush(_) | Goal::Room => !matches!(
+                step,
+                Step::Probe(_) | Step::Merge(_) | Step::Place(_, Reason::Merge, _) | Step::Watch(..)
+            ),
         }
     }
 
@@ -112,7 +125,9 @@ impl Pass {
         match self.goal {
             Goal::Recovery => false,
             Goal::Upkeep | Goal::Daemon => awaited.next().is_some(),
-            Goal::Flush(_) | Goal::Room => awaited.any(|volume| volume.record.is_pending() && volume.record.replaces().is_empty()),
+            Goal::Flush(_) | Goal::Room => {
+                awaited.any(|volume| volume.record.is_pending() && volume.record.replaces().is_empty())
+            }
         }
     }
 }
@@ -162,7 +177,9 @@ impl Keeper {
             return Ok(());
         }
         let mut failures: Vec<Failure> = pass.failures.into_values().collect();
-        failures.sort_by_key(|failure| (failure.places_new_data, !matches!(failure.error, Error::MissingIndexes { .. })));
+        failures.sort_by_key(|failure| {
+            (failure.places_new_data, !matches!(failure.error, Error::MissingIndexes { .. }))
+        });
         match failures.pop().filter(|failure| failure.places_new_data || goal != Goal::Room) {
             Some(failure) => Err(failure.error),
             None => self.vault().ensure_room().and(Err(Error::internal("the spool cannot be sealed"))),
@@ -273,7 +290,10 @@ impl Keeper {
         }
         let count = before.map_or(0, |before| before.count) + 1;
         let retry_at = view.now.saturating_add((FIRST_PAUSE << (count - 1).min(8)).min(LONGEST_PAUSE));
-        pass.failures.insert(task.clone(), Failure { error, count, retry_at, places_new_data: step.places_new_data() });
+        pass.failures.insert(
+            task.clone(),
+            Failure { error, count, retry_at, places_new_data: step.places_new_data() },
+        );
         self.vault().db().write(|sql| {
             Trouble::update(sql, &task, |trouble| {
                 let since = if trouble.task.is_empty() { view.now } else { trouble.since };
@@ -294,14 +314,17 @@ impl Keeper {
     }
 
     async fn carry_out(&self, step: &Step, view: &View, forgiven: &Forgiven) -> Result<()> {
-        let volume = |id| view.volume(id).ok_or_else(|| Error::internal("a step names a volume that the map lacks"));
+        let volume =
+            |id| view.volume(id).ok_or_else(|| Error::internal("a step names a volume that the map lacks"));
         match step {
             Step::Search(salts) => self.search(view, salts).await,
             Step::Index => self.reader.load_indexes().await,
             Step::Tidy(id) => self.vault().unseal(*id),
             Step::Complete(id) => self.complete(view, volume(*id)?).await,
             Step::Abandon(id) => self.abandon(volume(*id)?).await,
-            Step::Place(id, reason, indexes) => self.place(view, volume(*id)?, *reason, indexes, forgiven).await,
+            Step::Place(id, reason, indexes) => {
+                self.place(view, volume(*id)?, *reason, indexes, forgiven).await
+            }
             Step::Renew(id, salts) => self.renew(view, volume(*id)?, salts).await,
             Step::Probe(ids) => self.probe(view, ids).await,
             Step::MarkLost(id, salts) => self.mark_lost(volume(*id)?, salts).await,
@@ -318,7 +341,9 @@ impl Keeper {
         let mut last_warning = String::new();
         loop {
             let outcome = match self.is_keeper() {
-                Ok(false) => self.reader.refresh().await.and_then(|()| self.vault().db().read(state::ensure_keeper)),
+                Ok(false) => {
+                    self.reader.refresh().await.and_then(|()| self.vault().db().read(state::ensure_keeper))
+                }
                 _ => self.work(&mut pass).await,
             };
             let warning = outcome.err().map(|error| error.to_string()).unwrap_or_default();

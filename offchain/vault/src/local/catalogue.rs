@@ -111,5 +111,6 @@ pub fn stamp(sql: Sql, object: &Object) -> Result<Option<Vec<u8>>> {
 }
 
 pub fn set_stamp(sql: Sql, name: &Name, version: u64, stamp: &[u8]) -> Result<()> {
-    sql.run("INSERT OR REPLACE INTO stamps VALUES (?, ?, ?)", (name.as_bytes(), Int(version), stamp)).map(drop)
+    sql.run("INSERT OR REPLACE INTO stamps VALUES (?, ?, ?)", (name.as_bytes(), Int(version), stamp))
+        .map(drop)
 }

@@ -53,7 +53,9 @@ impl Db {
         if !is_current {
             db.write(|sql| {
                 // Another process may have done it meanwhile.
-                MIGRATIONS[version(sql.0)?..].iter().try_for_each(|migration| sql.0.execute_batch(migration))?;
+                MIGRATIONS[version(sql.0)?..]
+                    .iter()
+                    .try_for_each(|migration| sql.0.execute_batch(migration))?;
                 Ok(sql.0.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?)
             })?;
         }
@@ -102,11 +104,8 @@ impl Sql<'_> {
     }
 
     /// The first row, as a tuple.
-    pub fn row<T>(self, query: &str, values: impl Params) -> Result<Option<T>>
-    where
-        T: for<'r, 's> TryFrom<&'r Row<'s>, Error = rusqlite::Error>,
-    {
-        Ok(self.0.prepare_cached(query)?.query_row(values, |row| T::try_from(row)).optional()?)
+    pub fn row<T: Columns>(self, query: &str, values: impl Params) -> Result<Option<T>> {
+        Ok(self.0.prepare_cached(query)?.query_row(values, |row| T::of(row)).optional()?)
     }
 
     /// The one value of a query that always has a row.
@@ -118,10 +117,7 @@ impl Sql<'_> {
         Ok(self.0.prepare_cached(query)?.query_map(values, |row| row.get(0))?.collect::<Result<_, _>>()?)
     }
 
-    pub fn rows<T>(self, query: &str, values: impl Params) -> Result<Vec<T>>
-    where
-        T: for<'r, 's> TryFrom<&'r Row<'s>, Error = rusqlite::Error>,
-    {
+    pub fn rows<T: Columns>(self, query: &str, values: impl Params) -> Result<Vec<T>> {
         let mut all = Vec::new();
         self.each(query, values, |row| {
             all.push(row);
@@ -131,20 +127,39 @@ impl Sql<'_> {
     }
 
     /// Shows `visit` one row after another, for as long as it returns true.
-    pub fn each<T>(self, query: &str, values: impl Params, mut visit: impl FnMut(T) -> Result<bool>) -> Result<()>
-    where
-        T: for<'r, 's> TryFrom<&'r Row<'s>, Error = rusqlite::Error>,
-    {
+    pub fn each<T: Columns>(
+        self,
+        query: &str,
+        values: impl Params,
+        mut visit: impl FnMut(T) -> Result<bool>,
+    ) -> Result<()> {
         let mut statement = self.0.prepare_cached(query)?;
         let mut rows = statement.query(values)?;
         while let Some(row) = rows.next()? {
-            if !visit(T::try_from(row)?)? {
+            if !visit(T::of(row)?)? {
                 break;
             }
         }
         Ok(())
     }
 }
+
+/// A row as a tuple.
+pub trait Columns: Sized {
+    fn of(row: &Row) -> rusqlite::Result<Self>;
+}
+
+macro_rules! columns {
+    ($(($($column:ident $place:literal),+))+) => {$(
+        impl<$($column: FromSql),+> Columns for ($($column,)+) {
+            fn of(row: &Row) -> rusqlite::Result<Self> {
+                Ok(($(row.get($place)?,)+))
+            }
+        }
+    )+};
+}
+
+columns! { (A 0) (A 0, B 1) (A 0, B 1, C 2) (A 0, B 1, C 2, D 3) (A 0, B 1, C 2, D 3, E 4) }
 
 /// An unsigned number, in SQLite's signed integers.
 #[derive(Clone, Copy)]

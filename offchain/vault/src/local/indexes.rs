@@ -25,7 +25,9 @@ pub fn lost(sql: Sql) -> Result<BTreeSet<VolumeId>> {
 
 pub fn set_lost(sql: Sql, volumes: &BTreeSet<VolumeId>) -> Result<()> {
     sql.run("UPDATE loaded SET is_lost = 0", [])?;
-    volumes.iter().try_for_each(|volume| sql.run("UPDATE loaded SET is_lost = 1 WHERE volume = ?", [volume]).map(drop))
+    volumes
+        .iter()
+        .try_for_each(|volume| sql.run("UPDATE loaded SET is_lost = 1 WHERE volume = ?", [volume]).map(drop))
 }
 
 /// Takes in the index of a complete volume, and lets the spool go of all that this covers.
@@ -48,7 +50,10 @@ pub fn load(spool: &mut Spool, volume: VolumeId, head: &Head) -> Result<()> {
     }
     sql.run("UPDATE vault SET last_version = max(last_version, ?)", [Int(last_version)])?;
     // The bytes that an entry lacked may be in this volume.
-    sql.run("UPDATE entries INDEXED BY entries_waiting SET is_damaged = 0 WHERE volume = 0 AND is_damaged = 1", [])?;
+    sql.run(
+        "UPDATE entries INDEXED BY entries_waiting SET is_damaged = 0 WHERE volume = 0 AND is_damaged = 1",
+        [],
+    )?;
     Ok(())
 }
 
@@ -62,7 +67,10 @@ fn load_entry(spool: &mut Spool, volume: VolumeId, entry: &Entry) -> Result<()> 
         match place {
             VolumeId(0) if version <= entry.version => spool.remove_entry(id)?,
             VolumeId(0) => {
-                sql.run("UPDATE entries SET since = max(since, ? + 1) WHERE id = ?", (Int(entry.version), id))?;
+                sql.run(
+                    "UPDATE entries SET since = max(since, ? + 1) WHERE id = ?",
+                    (Int(entry.version), id),
+                )?;
             }
             _ if version < entry.version => {
                 sql.run("DELETE FROM refs WHERE entry = ?", [id])?;
@@ -113,7 +121,10 @@ impl Usage {
 }
 
 pub fn usage(sql: Sql, volume: VolumeId) -> Result<Usage> {
-    let extents = sql.row(concat!("SELECT count(*), coalesce(sum(len), 0) FROM extents WHERE volume = ? AND ", is_live!()), [volume])?;
+    let extents = sql.row(
+        concat!("SELECT count(*), coalesce(sum(len), 0) FROM extents WHERE volume = ? AND ", is_live!()),
+        [volume],
+    )?;
     let (Int(extents), Int(data)) = extents.unwrap_or((Int(0), Int(0)));
     let Int(entries) = sql.value(
         "SELECT coalesce(sum(length(name) + coalesce(length(body), 0) + 11), 0) FROM entries AS entry
@@ -127,7 +138,11 @@ pub fn usage(sql: Sql, volume: VolumeId) -> Result<Usage> {
 
 /// The extents of a volume that are still needed, each with its offset, in order.
 pub fn live_extents(sql: Sql, volume: VolumeId) -> Result<Vec<(u64, Extent)>> {
-    let query = concat!("SELECT offset, id, len, sha256 FROM extents WHERE volume = ? AND ", is_live!(), " ORDER BY offset");
+    let query = concat!(
+        "SELECT offset, id, len, sha256 FROM extents WHERE volume = ? AND ",
+        is_live!(),
+        " ORDER BY offset"
+    );
     let rows = sql.rows(query, [volume])?;
     Ok(rows.into_iter().map(|(Int(offset), id, len, sha256)| (offset, Extent { id, len, sha256 })).collect())
 }
@@ -143,18 +158,21 @@ pub fn merge(sql: Sql, volumes: &[VolumeId], head: &mut HeadBuilder) -> Result<O
     let mut has_room = true;
     for (place, &volume) in volumes.iter().enumerate() {
         // A spool that was put back from a backup can have sealed the same thing twice.
-        let is_taken = |holders: Vec<VolumeId>| holders.iter().any(|holder| volumes[..place].contains(holder));
+        let is_taken =
+            |holders: Vec<VolumeId>| holders.iter().any(|holder| volumes[..place].contains(holder));
         for (offset, extent) in live_extents(sql, volume)? {
             if !is_taken(sql.column("SELECT volume FROM extents WHERE id = ?", [extent.id])?) {
                 has_room &= head.add_extent(&extent).is_some();
                 moved.push((volume, offset, extent));
             }
         }
-        let query = "SELECT name, version, body FROM entries WHERE volume = ? AND NOT is_superseded ORDER BY version";
+        let query =
+            "SELECT name, version, body FROM entries WHERE volume = ? AND NOT is_superseded ORDER BY version";
         sql.each(query, [volume], |(name, version, body)| {
             let entry = parse_entry(name, version, body)?;
             let name = entry.name.as_bytes();
-            let holders = sql.column("SELECT volume FROM entries WHERE name = ? AND version = ?", (name, version))?;
+            let holders =
+                sql.column("SELECT volume FROM entries WHERE name = ? AND version = ?", (name, version))?;
             if !is_taken(holders) && (entry.body.is_some() || is_written_beside(sql, name, volumes)?) {
                 has_room &= head.add_entry(&entry);
             }

@@ -11,12 +11,14 @@ pub trait Note: Default + Serialize + DeserializeOwned {
     const KIND: &'static str;
 
     fn all(sql: Sql) -> Result<BTreeMap<String, Self>> {
-        let rows: Vec<(String, String)> = sql.rows("SELECT key, note FROM notes WHERE kind = ?", [Self::KIND])?;
+        let rows: Vec<(String, String)> =
+            sql.rows("SELECT key, note FROM notes WHERE kind = ?", [Self::KIND])?;
         rows.into_iter().map(|(key, note)| Ok((key, parse(&note)?))).collect()
     }
 
     fn get(sql: Sql, key: &str) -> Result<Self> {
-        let row: Option<(String,)> = sql.row("SELECT note FROM notes WHERE kind = ? AND key = ?", [Self::KIND, key])?;
+        let row: Option<(String,)> =
+            sql.row("SELECT note FROM notes WHERE kind = ? AND key = ?", [Self::KIND, key])?;
         row.map_or_else(|| Ok(Self::default()), |(note,)| parse(&note))
     }
 

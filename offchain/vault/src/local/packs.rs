@@ -100,7 +100,10 @@ impl Packs {
     pub fn create(&self) -> Result<(PackId, File)> {
         let id = self.new_id()?;
         let path = self.path(&id);
-        Ok((id, File::options().write(true).create_new(true).mode(0o600).open(&path).map_err(Error::io(&path))?))
+        Ok((
+            id,
+            File::options().write(true).create_new(true).mode(0o600).open(&path).map_err(Error::io(&path))?,
+        ))
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -125,7 +128,8 @@ impl Packs {
 
     /// The packs on disk whose sessions are dead.
     pub fn of_dead_sessions(&self) -> Result<Vec<PackId>> {
-        let ids: Vec<Vec<u8>> = names_in(&self.folder)?.iter().filter_map(|name| hex::decode(name).ok()).collect();
+        let ids: Vec<Vec<u8>> =
+            names_in(&self.folder)?.iter().filter_map(|name| hex::decode(name).ok()).collect();
         let sessions: BTreeSet<SessionId> = ids.iter().filter_map(|id| id.first_chunk().copied()).collect();
         let mut dead = BTreeSet::new();
         for session in sessions {

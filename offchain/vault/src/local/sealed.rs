@@ -51,7 +51,8 @@ impl Vault {
     pub(crate) fn create_sealed(&self, volume: VolumeId, head: &Head) -> Result<File> {
         files::create_private_folder(&self.work_folder())?;
         let path = self.sealed_path(volume);
-        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&path).map_err(Error::io(&path))?;
+        let mut file =
+            File::options().write(true).create_new(true).mode(0o600).open(&path).map_err(Error::io(&path))?;
         file.write_all(head.as_bytes()).map_err(Error::io(&path))?;
         Ok(file)
     }
@@ -107,7 +108,11 @@ impl Sealed {
         let Some(head) = vault.sealed_head(record)? else { return Ok(None) };
         let own_len = if record.replaces().is_empty() { record.head_bytes } else { record.bytes };
         let own = Stretch { start: 0, len: own_len, file: vault.sealed_path(record.id).into(), offset: 0 };
-        let mut sealed = Sealed { record: record.clone(), stretches: vec![own], files: Mutex::new(LruCache::new(OPEN_FILES)) };
+        let mut sealed = Sealed {
+            record: record.clone(),
+            stretches: vec![own],
+            files: Mutex::new(LruCache::new(OPEN_FILES)),
+        };
         let extents: Vec<(u64, Extent)> = head.extents().collect();
         if record.replaces().is_empty() && !sealed.find_in_spool(vault, &extents)? {
             return Ok(None);
@@ -126,8 +131,15 @@ impl Sealed {
                 let Some(spooled) = catalogue::spooled(sql, &extent.id)? else { return Ok(false) };
                 let (file, len) = (vault.packs().path(&spooled.pack), u64::from(extent.len));
                 match self.stretches.last_mut() {
-                    Some(last) if *last.file == *file && last.offset + last.len == spooled.offset => last.len += len,
-                    _ => self.stretches.push(Stretch { start: *start, len, file: file.into(), offset: spooled.offset }),
+                    Some(last) if *last.file == *file && last.offset + last.len == spooled.offset => {
+                        last.len += len
+                    }
+                    _ => self.stretches.push(Stretch {
+                        start: *start,
+                        len,
+                        file: file.into(),
+                        offset: spooled.offset,
+                    }),
                 }
             }
             Ok(true)
@@ -141,7 +153,9 @@ impl Sealed {
                 bytes.resize(extent.len as usize, 0);
                 match self.read_at(*offset, &mut bytes) {
                     Ok(()) if sha256(&bytes) == extent.sha256 => {}
-                    Err(cause) if !is_damage(&cause) => return Err(Error::io(&self.stretches[0].file)(cause)),
+                    Err(cause) if !is_damage(&cause) => {
+                        return Err(Error::io(&self.stretches[0].file)(cause))
+                    }
                     _ => damaged.push(extent.id),
                 }
                 progress(extent.len.into());

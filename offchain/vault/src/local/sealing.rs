@@ -19,12 +19,16 @@ use crate::{
 pub fn drop_needless_deletions(spool: &mut Spool) -> Result<()> {
     let sql = spool.sql;
     let mut needless = Vec::new();
-    sql.each("SELECT id, name FROM entries WHERE volume = 0 AND is_deletion", [], |(id, name): (i64, Vec<u8>)| {
-        if !indexes::is_written_beside(sql, &name, &[])? {
-            needless.push(id);
-        }
-        Ok(true)
-    })?;
+    sql.each(
+        "SELECT id, name FROM entries WHERE volume = 0 AND is_deletion",
+        [],
+        |(id, name): (i64, Vec<u8>)| {
+            if !indexes::is_written_beside(sql, &name, &[])? {
+                needless.push(id);
+            }
+            Ok(true)
+        },
+    )?;
     needless.into_iter().try_for_each(|id| spool.remove_entry(id))
 }
 

@@ -48,7 +48,8 @@ impl<'a> Spool<'a> {
     }
 
     pub fn ensure(&self, name: &Name, condition: &Condition) -> Result<()> {
-        let version = || Ok::<_, Error>(catalogue::object(self.sql, name.as_bytes())?.map(|object| object.version));
+        let version =
+            || Ok::<_, Error>(catalogue::object(self.sql, name.as_bytes())?.map(|object| object.version));
         let holds = match condition {
             Condition::Always => true,
             Condition::Absent => version()?.is_none(),
@@ -80,12 +81,15 @@ impl<'a> Spool<'a> {
     }
 
     pub fn remove_entry(&mut self, id: i64) -> Result<()> {
-        self.loose.extend(self.sql.column::<ExtentId>("DELETE FROM refs WHERE entry = ? RETURNING extent", [id])?);
+        self.loose
+            .extend(self.sql.column::<ExtentId>("DELETE FROM refs WHERE entry = ? RETURNING extent", [id])?);
         self.sql.run("DELETE FROM entries WHERE id = ?", [id]).map(drop)
     }
 
     pub fn hold(&mut self, holder: &Holder, runs: &[Run]) -> Result<()> {
-        let hold = |run: &Run| self.sql.run("INSERT OR IGNORE INTO holds VALUES (?, ?)", (holder, run.extent)).map(drop);
+        let hold = |run: &Run| {
+            self.sql.run("INSERT OR IGNORE INTO holds VALUES (?, ?)", (holder, run.extent)).map(drop)
+        };
         runs.iter().try_for_each(hold)
     }
 
@@ -104,14 +108,19 @@ impl<'a> Spool<'a> {
 
     /// For an extent that is under deals now, or is damaged.
     pub fn remove_extent(&mut self, id: &ExtentId) -> Result<()> {
-        self.thinned.extend(self.sql.column::<PackId>("DELETE FROM spooled WHERE id = ? RETURNING pack", [id])?);
+        self.thinned
+            .extend(self.sql.column::<PackId>("DELETE FROM spooled WHERE id = ? RETURNING pack", [id])?);
         Ok(())
     }
 
     /// Drops what is no longer used, and returns the packs whose files can go once the transaction is durable.
     pub fn finish(mut self) -> Result<Vec<PackId>> {
         for id in &self.loose {
-            let query = concat!("DELETE FROM spooled WHERE id = ? AND sealed_in IS NULL AND NOT ", is_live!(), " RETURNING pack");
+            let query = concat!(
+                "DELETE FROM spooled WHERE id = ? AND sealed_in IS NULL AND NOT ",
+                is_live!(),
+                " RETURNING pack"
+            );
             self.thinned.extend(self.sql.column::<PackId>(query, [id])?);
         }
         let mut empty = Vec::new();
@@ -198,7 +207,8 @@ pub fn backlog(sql: Sql) -> Result<Backlog> {
 
 /// Asks whoever does the upkeep to place all that has been written, and returns the last version of that.
 pub fn request_flush(sql: Sql) -> Result<u64> {
-    sql.value("UPDATE vault SET flush_through = last_version RETURNING last_version", []).map(|Int(version)| version)
+    sql.value("UPDATE vault SET flush_through = last_version RETURNING last_version", [])
+        .map(|Int(version)| version)
 }
 
 /// The number of writes and deletions, and the bytes, that are on this machine alone.
@@ -226,5 +236,7 @@ pub fn has_unfinished(sql: Sql) -> Result<bool> {
 
 /// The volume that extents are pinned for. There is one at a time.
 pub fn pinning(sql: Sql) -> Result<Option<VolumeId>> {
-    Ok(sql.row("SELECT sealed_in FROM spooled WHERE sealed_in IS NOT NULL LIMIT 1", [])?.map(|(volume,)| volume))
+    Ok(sql
+        .row("SELECT sealed_in FROM spooled WHERE sealed_in IS NOT NULL LIMIT 1", [])?
+        .map(|(volume,)| volume))
 }

@@ -46,7 +46,9 @@ impl Identity {
     pub fn contracts(&self, any: &Contracts) -> Result<Contracts> {
         if any.chain().properties().genesis != self.genesis {
             let genesis = hex::encode(self.genesis);
-            return Err(Error::OtherVault(format!("on another chain than the node's, with the genesis 0x{genesis}")));
+            return Err(Error::OtherVault(format!(
+                "on another chain than the node's, with the genesis 0x{genesis}"
+            )));
         }
         Ok(if *any.deployment() == self.deployment { any.clone() } else { any.beside(&self.deployment) })
     }
@@ -57,19 +59,34 @@ pub fn identity(sql: Sql) -> Result<Option<Identity>> {
         sql.row("SELECT account, genesis, deployment, development, secret FROM vault", [])?;
     let Some((account, genesis, deployment, development, secret)) = row else { return Ok(None) };
     let deployment = deployment.parse().map_err(|_| Error::Damaged("the vault's database"))?;
-    Ok(Some(Identity { account: AccountId(account), genesis, deployment, development, secret: Secret(secret.into()) }))
+    Ok(Some(Identity {
+        account: AccountId(account),
+        genesis,
+        deployment,
+        development,
+        secret: Secret(secret.into()),
+    }))
 }
 
 /// Makes the home that of this vault, unless it has seen the map of one already.
 pub fn claim(sql: Sql, new: &Identity) -> Result<()> {
-    let is_other = |old: Identity| (old.account, old.genesis, &old.deployment) != (new.account, new.genesis, &new.deployment);
+    let is_other = |old: Identity| {
+        (old.account, old.genesis, &old.deployment) != (new.account, new.genesis, &new.deployment)
+    };
     if identity(sql)?.is_some_and(is_other) {
         sql.run("DELETE FROM vault WHERE sequence = 0", [])?;
     }
     sql.run(
         "INSERT INTO vault (account, genesis, deployment, development, secret, role)
          SELECT ?, ?, ?, ?, ?, ? WHERE NOT EXISTS (SELECT 1 FROM vault)",
-        (new.account.0, new.genesis, new.deployment.to_string(), new.development, *new.secret.0, Role::Reader as u8),
+        (
+            new.account.0,
+            new.genesis,
+            new.deployment.to_string(),
+            new.development,
+            *new.secret.0,
+            Role::Reader as u8,
+        ),
     )?;
     Ok(())
 }
@@ -115,6 +132,9 @@ pub fn is_clock_off(sql: Sql, now: Timestamp) -> Result<bool> {
 /// Sets the clock by the chain's. Nothing can have been written later than `now`.
 pub fn set_clock(sql: Sql, now: Timestamp) -> Result<()> {
     let offset = now.wrapping_sub(wall_clock() / 1000);
-    sql.run("UPDATE vault SET clock_offset = ?1, last_write_at = min(last_write_at, ?2)", [Int(offset), Int(now)])?;
+    sql.run(
+        "UPDATE vault SET clock_offset = ?1, last_write_at = min(last_write_at, ?2)",
+        [Int(offset), Int(now)],
+    )?;
     sql.run("UPDATE entries SET waits_since = ?1 WHERE volume = 0 AND waits_since > ?1", [Int(now)]).map(drop)
 }

@@ -79,7 +79,8 @@ impl View {
     fn owed(&self) -> Balance {
         let volumes = self.complete().filter(|volume| volume.has_enough());
         sum(volumes.map(|volume| {
-            let is_open = |&index: &u8| !volume.slot(index).any(|it| it.is_held() || it.state == ShareState::Placing);
+            let is_open =
+                |&index: &u8| !volume.slot(index).any(|it| it.is_held() || it.state == ShareState::Placing);
             let each = volume.holders().map(|share| share.record.cost.total()).max().unwrap_or(0);
             each.saturating_mul((0..volume.record.shares).filter(is_open).count() as Balance)
         }))
@@ -88,7 +89,9 @@ impl View {
     /// The least budget under which shares with these costs can be added.
     pub fn budget_for(&self, purpose: Purpose, costs: &[Cost]) -> Balance {
         let totals = || costs.iter().map(Cost::total);
-        let reserve = totals().fold(self.dearest_share(), Balance::max).saturating_mul(reserved_shares(self.settings()));
+        let reserve = totals()
+            .fold(self.dearest_share(), Balance::max)
+            .saturating_mul(reserved_shares(self.settings()));
         let left = match purpose {
             Purpose::Keeping => 0,
             Purpose::Saving => self.owed(),

@@ -44,7 +44,8 @@ impl Experience {
     }
 
     pub fn is_doubtful(&self, now: Timestamp) -> bool {
-        self.setbacks.is_some() || self.lost_at.is_some_and(|time| now < time.saturating_add(LOSS_REMEMBERED_FOR))
+        self.setbacks.is_some()
+            || self.lost_at.is_some_and(|time| now < time.saturating_add(LOSS_REMEMBERED_FOR))
     }
 
     /// Each deal that does not start costs fees, so the pause after one doubles.
@@ -62,7 +63,9 @@ pub fn rank_in(volume: &VolumeView, index: u8, server: AccountId) -> Option<Rank
         match share.state {
             ShareState::Failed | ShareState::Ended => {}
             ShareState::Lost if share.newest().is_none() => {}
-            ShareState::Lost if share.record.index == index && share.is_failing() == Some(false) => rank = Rank::LastResort,
+            ShareState::Lost if share.record.index == index && share.is_failing() == Some(false) => {
+                rank = Rank::LastResort
+            }
             _ => return None,
         }
     }
@@ -96,7 +99,8 @@ mod tests {
 
     #[test]
     fn the_choice_is_among_the_cheap_of_the_best_rank_and_follows_experience() {
-        let candidate = |byte, rank, price, weight| Candidate { account: AccountId([byte; 32]), rank, price, weight };
+        let candidate =
+            |byte, rank, price, weight| Candidate { account: AccountId([byte; 32]), rank, price, weight };
         let all = [
             candidate(0, Rank::Good, 100, 0.9),
             candidate(1, Rank::Good, 125, 0.3),
@@ -114,7 +118,11 @@ mod tests {
     #[test]
     fn neighbours_share_a_network() {
         let are = |one: &str, other: &str| are_neighbours(one.parse().unwrap(), other.parse().unwrap());
-        assert!(are("192.0.2.1", "192.0.2.200") && are("192.0.2.1", "::ffff:192.0.2.9") && are("2001:db8:1::1", "2001:db8:1:2::1"));
+        assert!(
+            are("192.0.2.1", "192.0.2.200")
+                && are("192.0.2.1", "::ffff:192.0.2.9")
+                && are("2001:db8:1::1", "2001:db8:1:2::1")
+        );
         assert!(!are("192.0.2.1", "198.51.100.1") && !are("2001:db8:1::1", "2001:db8:2::1"));
     }
 }

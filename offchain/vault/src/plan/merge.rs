@@ -56,7 +56,8 @@ pub fn choose(volumes: &[Filling], capacity: u64, is_budget_tight: bool) -> Vec<
     let smallest = fitting(small(), capacity);
     let weight_of = |count: usize| smallest[..count].iter().map(Filling::weight).sum::<u64>();
     let are_like = |&count: &usize| smallest[count - 1].weight() * LIKENESS <= weight_of(count);
-    let likest = || (2..=smallest.len()).max_by_key(|&count| weight_of(count) * 1000 / smallest[count - 1].weight());
+    let likest =
+        || (2..=smallest.len()).max_by_key(|&count| weight_of(count) * 1000 / smallest[count - 1].weight());
     let must_merge = is_budget_tight || small().count() >= SMALL_VOLUMES;
     match (LIKE_VOLUMES..=smallest.len()).rfind(are_like).or_else(|| likest().filter(|_| must_merge)) {
         Some(count) => ids(&smallest[..count]),
@@ -73,7 +74,11 @@ mod tests {
     const CAPACITY: u64 = 48 << 30;
 
     fn chosen(mebibytes: &[(u64, u64)], is_tight: bool) -> Vec<u64> {
-        let filling = |(id, &(bytes, live)): (u64, _)| Filling { volume: VolumeId(id), bytes: bytes * MIB, live: live * MIB };
+        let filling = |(id, &(bytes, live)): (u64, _)| Filling {
+            volume: VolumeId(id),
+            bytes: bytes * MIB,
+            live: live * MIB,
+        };
         let volumes: Vec<_> = (0..).zip(mebibytes).map(filling).collect();
         choose(&volumes, CAPACITY, is_tight).iter().map(|id| id.0).collect()
     }
@@ -106,19 +111,24 @@ mod tests {
             for _ in 0..365 {
                 for volume in &mut volumes {
                     let objects = volume.live / (50 * MIB);
-                    volume.live -= (0..objects).filter(|_| random.gen_bool(deleted / 100.0)).count() as u64 * 50 * MIB;
+                    volume.live -=
+                        (0..objects).filter(|_| random.gen_bool(deleted / 100.0)).count() as u64 * 50 * MIB;
                 }
                 seal(&mut volumes, 50 * MIB);
                 most = most.max(volumes.len());
                 while let merged @ [_, ..] = &choose(&volumes, CAPACITY, false)[..] {
-                    let live = volumes.iter().filter(|it| merged.contains(&it.volume)).map(|it| it.live).sum();
+                    let live =
+                        volumes.iter().filter(|it| merged.contains(&it.volume)).map(|it| it.live).sum();
                     volumes.retain(|it| !merged.contains(&it.volume));
                     if live > 0 {
                         seal(&mut volumes, live);
                     }
                 }
             }
-            println!("{deleted}: {most} volumes at most, {:.2} times sealed", sealed as f64 / (365 * 50 * MIB) as f64);
+            println!(
+                "{deleted}: {most} volumes at most, {:.2} times sealed",
+                sealed as f64 / (365 * 50 * MIB) as f64
+            );
             assert!(most <= 9, "{most} volumes");
             assert!(sealed <= 7 * 365 * 50 * MIB, "{} MiB sealed", sealed / MIB);
         }

@@ -5,4 +5,3 @@ pub mod choice;
 pub mod merge;
 pub mod steps;
 pub mod view;
-

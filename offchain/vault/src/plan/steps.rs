@@ -93,7 +93,10 @@ impl Step {
 
     /// Whether it lies on the way from the spool to accepted deals.
     pub fn places_new_data(&self) -> bool {
-        matches!(self, Step::Seal | Step::Place(_, Reason::NewData, _) | Step::Complete(_) | Step::Index | Step::Tidy(_))
+        matches!(
+            self,
+            Step::Seal | Step::Place(_, Reason::NewData, _) | Step::Complete(_) | Step::Index | Step::Tidy(_)
+        )
     }
 }
 
@@ -143,14 +146,20 @@ pub fn due(view: &View, local: &Local) -> Vec<Step> {
     steps.extend(pending().filter_map(|volume| conclude(volume, is_here(volume))));
 
     let mut weakest_first: Vec<_> = view.complete().collect();
-    weakest_first.sort_by_cached_key(|volume| volume.holders().count().saturating_sub(volume.record.need.into()));
+    weakest_first
+        .sort_by_cached_key(|volume| volume.holders().count().saturating_sub(volume.record.need.into()));
     steps.extend(weakest_first.iter().filter_map(|volume| fill(volume, Reason::Repair, now)));
     steps.extend(view.complete().chain(own_pending()).filter_map(|volume| renew(volume, now)));
     steps.extend(view.complete().filter_map(|volume| relocate(view, volume)));
-    steps.extend(some(view.complete().filter(|volume| is_to_be_probed(volume, now)).map(VolumeView::id)).map(Step::Probe));
+    steps.extend(
+        some(view.complete().filter(|volume| is_to_be_probed(volume, now)).map(VolumeView::id))
+            .map(Step::Probe),
+    );
 
     let is_merge = |volume: &VolumeView| !volume.record.replaces().is_empty();
-    steps.extend(own_pending().filter(|it| !is_merge(it)).filter_map(|volume| fill(volume, Reason::NewData, now)));
+    steps.extend(
+        own_pending().filter(|it| !is_merge(it)).filter_map(|volume| fill(volume, Reason::NewData, now)),
+    );
     steps.extend(view.volumes.iter().filter_map(mark_lost));
     let is_budget_tight = view.is_budget_tight();
     steps.extend(view.volumes.iter().filter_map(|volume| dismiss(volume, is_budget_tight, now)));
@@ -159,8 +168,12 @@ pub fn due(view: &View, local: &Local) -> Vec<Step> {
     steps.extend((local.is_ripe(now) && !is_sealing).then_some(Step::Seal));
 
     steps.extend(view.complete().filter_map(|volume| watch(view, volume)));
-    steps.extend(own_pending().filter(|it| is_merge(it)).filter_map(|volume| fill(volume, Reason::Merge, now)));
-    steps.extend((may_merge(view, local) && !local.to_merge.is_empty()).then(|| Step::Merge(local.to_merge.clone())));
+    steps.extend(
+        own_pending().filter(|it| is_merge(it)).filter_map(|volume| fill(volume, Reason::Merge, now)),
+    );
+    steps.extend(
+        (may_merge(view, local) && !local.to_merge.is_empty()).then(|| Step::Merge(local.to_merge.clone())),
+    );
     steps.extend(view.volumes.iter().filter_map(|volume| forget(volume, now)));
     steps
 }
@@ -181,7 +194,11 @@ fn is_to_be_searched_for(share: &ShareView, now: Timestamp) -> bool {
 
 fn conclude(volume: &VolumeView, is_here: bool) -> Option<Step> {
     // The volumes that a merge replaces are whole, so one that is not is of no use.
-    let enough = if is_here || !volume.record.replaces().is_empty() { volume.record.shares } else { volume.record.need };
+    let enough = if is_here || !volume.record.replaces().is_empty() {
+        volume.record.shares
+    } else {
+        volume.record.need
+    };
     if volume.holders().count() >= enough.into() {
         return Some(Step::Complete(volume.id()));
     }
@@ -205,12 +222,18 @@ fn is_renewal_due(share: &ShareView, now: Timestamp) -> bool {
 
 fn renew(volume: &VolumeView, now: Timestamp) -> Option<Step> {
     let is_due = |share: &&ShareView| {
-        let is_past = |time: Option<Timestamp>, pause: Millis| time.is_none_or(|time| now >= time.saturating_add(pause));
+        let is_past = |time: Option<Timestamp>, pause: Millis| {
+            time.is_none_or(|time| now >= time.saturating_add(pause))
+        };
         let (note, lead) = (&share.note, share.record.lead);
         let ignored_at = share.was_renewal_ignored(now).then_some(share.record.offered_at);
-        let has_paused = is_past(note.refused_at.max(ignored_at), lead / 8) && is_past(note.unanswered_at, HOUR.min(lead / 64));
+        let has_paused = is_past(note.refused_at.max(ignored_at), lead / 8)
+            && is_past(note.unanswered_at, HOUR.min(lead / 64));
         let is_known = share.offered().is_some() || share.was_searched_for();
-        is_renewal_due(share, now) && is_known && has_paused && (share.starting().is_none() || share.is_resumable())
+        is_renewal_due(share, now)
+            && is_known
+            && has_paused
+            && (share.starting().is_none() || share.is_resumable())
     };
     salts(volume.kept().filter(is_due)).map(|salts| Step::Renew(volume.id(), salts))
 }
@@ -221,7 +244,8 @@ fn relocate(view: &View, volume: &VolumeView) -> Option<Step> {
         let is_unanswered = share.note.unanswered_at.is_some() && share.is_renewal_late(now);
         let is_refused = share.note.refused_at.is_some() || share.was_renewal_ignored(now) || is_unanswered;
         let ends = share.has_notice() || (is_renewal_due(share, now) && is_refused && !share.is_awaited(now));
-        (ends || !view.settings().admits(share.record.account())) && !is_under_way(volume, share.record.index, now)
+        (ends || !view.settings().admits(share.record.account()))
+            && !is_under_way(volume, share.record.index, now)
     };
     let indexes = some(volume.holders().filter(must_move).map(|share| share.record.index))?;
     Some(Step::Place(volume.id(), Reason::Move, indexes))
@@ -229,7 +253,10 @@ fn relocate(view: &View, volume: &VolumeView) -> Option<Step> {
 
 /// The shares of a volume that are probed.
 pub fn probed(volume: &VolumeView) -> impl Iterator<Item = &ShareView> {
-    volume.shares.iter().filter(|share| share.newest().is_some() && !share.record.is_lost && !volume.is_replaced(share))
+    volume
+        .shares
+        .iter()
+        .filter(|share| share.newest().is_some() && !share.record.is_lost && !volume.is_replaced(share))
 }
 
 fn is_to_be_probed(volume: &VolumeView, now: Timestamp) -> bool {
@@ -242,7 +269,9 @@ fn is_to_be_probed(volume: &VolumeView, now: Timestamp) -> bool {
 }
 
 fn mark_lost(volume: &VolumeView) -> Option<Step> {
-    let is_due = |share: &&ShareView| share.state == ShareState::Lost && !share.record.is_lost && volume.is_replaced(share);
+    let is_due = |share: &&ShareView| {
+        share.state == ShareState::Lost && !share.record.is_lost && volume.is_replaced(share)
+    };
     salts(volume.shares.iter().filter(is_due)).map(|salts| Step::MarkLost(volume.id(), salts))
 }
 
@@ -250,7 +279,8 @@ fn dismiss(volume: &VolumeView, is_budget_tight: bool, now: Timestamp) -> Option
     let dismissal = |share: &ShareView| {
         if share.state == ShareState::Placing {
             // One that is newer than the holder is to take over from it.
-            let is_overtaken = volume.holder(share.record.index).is_some_and(|it| it.record.since > share.record.since);
+            let is_overtaken =
+                volume.holder(share.record.index).is_some_and(|it| it.record.since > share.record.since);
             let is_due = (volume.is_retired() || is_overtaken) && !share.note.is_called_off;
             return is_due.then_some(Dismissal::CallOff(share.record.deal));
         }
@@ -273,20 +303,27 @@ fn watch(view: &View, volume: &VolumeView) -> Option<Step> {
     let wanted = view.settings().watcher.as_ref().map(|watcher| watcher.account());
     let change = |share: &ShareView| {
         // The present cycle may be beyond a new watcher's reach.
-        let mut to_come = share.running().filter(|(deal, term)| view.now.saturating_add(deal.cycle) < term.end);
-        let (deal, _) = to_come.find(|(deal, _)| deal.watcher.as_ref().map(|watcher| watcher.account()) != wanted)?;
+        let mut to_come =
+            share.running().filter(|(deal, term)| view.now.saturating_add(deal.cycle) < term.end);
+        let (deal, _) =
+            to_come.find(|(deal, _)| deal.watcher.as_ref().map(|watcher| watcher.account()) != wanted)?;
         // One that the owner has appointed by hand stays.
         (wanted.is_some() || share.record.cost.watcher > 0).then_some((share.record.salt, deal.id))
     };
-    some(volume.kept().filter(|share| share.is_held()).filter_map(change)).map(|changes| Step::Watch(volume.id(), changes))
+    some(volume.kept().filter(|share| share.is_held()).filter_map(change))
+        .map(|changes| Step::Watch(volume.id(), changes))
 }
 
 fn forget(volume: &VolumeView, now: Timestamp) -> Option<Step> {
     let is_settled = |share: &&ShareView| {
-        share.state != ShareState::Unknown && !may_yet_open(share, now) && share.deals.iter().all(|deal| deal.is_finished)
+        share.state != ShareState::Unknown
+            && !may_yet_open(share, now)
+            && share.deals.iter().all(|deal| deal.is_finished)
     };
     // The server of a share that nothing has replaced may come back, and still have it.
-    let is_needless = |share: &&ShareView| volume.is_retired() || volume.is_replaced(share) || share.state == ShareState::Failed;
+    let is_needless = |share: &&ShareView| {
+        volume.is_retired() || volume.is_replaced(share) || share.state == ShareState::Failed
+    };
     let salts = salts(volume.shares.iter().filter(is_settled).filter(is_needless));
     let is_empty = volume.is_retired() && volume.shares.is_empty();
     salts.or(is_empty.then(Vec::new)).map(|salts| Step::Forget(volume.id(), salts))

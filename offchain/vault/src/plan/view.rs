@@ -82,11 +82,13 @@ impl Deal {
         let cycle = summary.terms.windows.cycle().max(1);
         let cycles = summary.cycles_after_notice.unwrap_or(summary.terms.cycles);
         let holds = summary.status == Some(Status::Active) && summary.ends_at.is_some_and(|end| now < end);
-        let term = |start: Timestamp| Term { start, end: start.saturating_add(cycle.saturating_mul(cycles.into())) };
+        let term =
+            |start: Timestamp| Term { start, end: start.saturating_add(cycle.saturating_mul(cycles.into())) };
         let has_result = |audit: &&Audit| **audit == Audit::Passed || audit.is_failure();
         let mut deal = Deal {
             id: summary.id,
-            is_starting: matches!(summary.status, None | Some(Status::Open)) && summary.next_deadline.is_some(),
+            is_starting: matches!(summary.status, None | Some(Status::Open))
+                && summary.next_deadline.is_some(),
             term: summary.starts_at.filter(|_| holds).map(term),
             was_accepted: summary.starts_at.is_some(),
             is_finished: summary.finished,
@@ -136,12 +138,15 @@ impl ShareView {
                 _ if self.record.is_lost => ShareState::Lost,
                 None if !self.was_searched_for() => ShareState::Unknown,
                 Some(deal) if deal.is_starting && self.is_in_its_first_deal() => ShareState::Placing,
-                _ if self.is_in_its_first_deal() && !self.deals.iter().any(|deal| deal.was_accepted) => ShareState::Failed,
+                _ if self.is_in_its_first_deal() && !self.deals.iter().any(|deal| deal.was_accepted) => {
+                    ShareState::Failed
+                }
                 _ => ShareState::Ended,
             };
         };
         // Probes come once in each cycle, at any time within it.
-        let is_withheld = self.note.silence.is_some_and(|(first, last)| last.saturating_sub(first) >= deal.cycle / 2);
+        let is_withheld =
+            self.note.silence.is_some_and(|(first, last)| last.saturating_sub(first) >= deal.cycle / 2);
         let has_failed = self.note.is_damaged || self.running().any(|(deal, _)| deal.has_failed_an_audit);
         if self.record.is_lost || has_failed || is_withheld {
             ShareState::Lost
@@ -271,7 +276,9 @@ impl VolumeView {
 
     /// The shares that are to be renewed. A lost one is among them until it is replaced, as it may be all there is.
     pub fn kept(&self) -> impl Iterator<Item = &ShareView> {
-        let is_kept = |share: &&ShareView| share.newest().is_some() && !share.record.is_lost && !self.is_replaced(share);
+        let is_kept = |share: &&ShareView| {
+            share.newest().is_some() && !share.record.is_lost && !self.is_replaced(share)
+        };
         self.shares.iter().filter(is_kept).filter(|share| !self.is_retired() && !share.has_notice())
     }
 

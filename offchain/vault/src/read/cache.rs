@@ -40,7 +40,10 @@ async fn fill(chunk: &Chunk, shares: &Shares, number: u64) -> Result<Bytes> {
 
 impl Cache {
     pub fn new() -> Cache {
-        Cache { chunks: Mutex::new(LruCache::new(CHUNKS_KEPT)), touched: Mutex::new(LruCache::new(CHUNKS_KEPT)) }
+        Cache {
+            chunks: Mutex::new(LruCache::new(CHUNKS_KEPT)),
+            touched: Mutex::new(LruCache::new(CHUNKS_KEPT)),
+        }
     }
 
     /// Notes a read of these `bytes` of a volume, and says whether it begins near another.

@@ -76,7 +76,8 @@ impl Hashing {
         self.position = end;
         while let Some(&(offset, extent)) = self.extents.front().filter(|(offset, _)| *offset < end) {
             let extent_end = offset + u64::from(extent.len);
-            self.hasher.update(&bytes[(offset.max(start) - start) as usize..(extent_end.min(end) - start) as usize]);
+            self.hasher
+                .update(&bytes[(offset.max(start) - start) as usize..(extent_end.min(end) - start) as usize]);
             if extent_end > end {
                 return;
             }
@@ -140,11 +141,13 @@ impl Reader {
     pub async fn check(&self) -> Result<Checked> {
         let map = self.vault().map()?;
         let volumes: Vec<_> = map.volumes().filter(|volume| volume.stage == Stage::Complete).collect();
-        let in_force = |volume: &VolumeRecord| map.shares_of(volume.id).iter().filter(|share| !share.is_lost).count();
+        let in_force =
+            |volume: &VolumeRecord| map.shares_of(volume.id).iter().filter(|share| !share.is_lost).count();
         let bytes = volumes.iter().map(|volume| volume.share_len() * in_force(volume) as u64).sum();
         let progress = self.meter()("checking", bytes);
         let unplaced_bytes = self.vault().db().read(spool::unplaced)?.1;
-        let mut checked = Checked { volumes: volumes.len() as u64, bytes, unplaced_bytes, ..Checked::default() };
+        let mut checked =
+            Checked { volumes: volumes.len() as u64, bytes, unplaced_bytes, ..Checked::default() };
         let mut lost = BTreeMap::new();
         for volume in volumes {
             for (extent, why) in self.check_volume(volume, &progress, &mut checked.bad_shares).await? {
@@ -183,11 +186,15 @@ impl Reader {
             let record = &check.in_force[place].record;
             bad_shares.push(bad(record.index, Some(record.server.0.clone()), error.to_string()));
             if error.shows_damage() {
-                self.vault().db().write(|sql| ShareNote::update(sql, &record.name(), |note| note.is_damaged = true))?;
+                self.vault()
+                    .db()
+                    .write(|sql| ShareNote::update(sql, &record.name(), |note| note.is_damaged = true))?;
             }
         }
         let is_unplaced = |index: &u8| check.in_force.iter().all(|share| share.record.index != *index);
-        bad_shares.extend((0..volume.shares).filter(is_unplaced).map(|index| bad(index, None, "it is lost".into())));
+        bad_shares.extend(
+            (0..volume.shares).filter(is_unplaced).map(|index| bad(index, None, "it is lost".into())),
+        );
         Ok(hashing.bad)
     }
 }

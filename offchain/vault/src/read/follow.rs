@@ -28,7 +28,8 @@ impl Vault {
     /// The complete volumes whose index the catalogue lacks.
     pub(crate) fn unloaded_volumes(&self) -> Result<Vec<VolumeRecord>> {
         let (map, loaded) = (self.map()?, self.db().read(indexes::loaded)?);
-        let is_lacking = |volume: &&VolumeRecord| volume.stage == Stage::Complete && !loaded.contains(&volume.id);
+        let is_lacking =
+            |volume: &&VolumeRecord| volume.stage == Stage::Complete && !loaded.contains(&volume.id);
         Ok(map.volumes().filter(is_lacking).cloned().collect())
     }
 
@@ -78,14 +79,19 @@ impl Reader {
         let vault = self.vault();
         let lacking = vault.unloaded_volumes()?;
         if !lacking.is_empty() {
-            let progress = self.meter()("reading indexes", lacking.iter().map(|volume| volume.head_bytes).sum());
+            let progress =
+                self.meter()("reading indexes", lacking.iter().map(|volume| volume.head_bytes).sum());
             let memory = Semaphore::new(LONGEST_HEAD as usize);
-            let loads: Vec<_> = lacking.iter().map(|volume| self.load_index(volume, &memory, &progress)).collect();
-            let outcomes: Vec<Result<()>> = stream::iter(loads).buffer_unordered(INDEXES_READ_AT_ONCE).collect().await;
+            let loads: Vec<_> =
+                lacking.iter().map(|volume| self.load_index(volume, &memory, &progress)).collect();
+            let outcomes: Vec<Result<()>> =
+                stream::iter(loads).buffer_unordered(INDEXES_READ_AT_ONCE).collect().await;
             let mut missing = Vec::new();
             for outcome in outcomes {
                 match outcome {
-                    Err(error @ (Error::Unreadable { .. } | Error::Damaged(_))) => missing.push(error.to_string()),
+                    Err(error @ (Error::Unreadable { .. } | Error::Damaged(_))) => {
+                        missing.push(error.to_string())
+                    }
                     other => other?,
                 }
             }

@@ -42,7 +42,10 @@ struct Stretch {
 }
 
 enum Pending {
-    Slice { task: Background<Vec<Bytes>>, _memory: Option<OwnedSemaphorePermit> },
+    Slice {
+        task: Background<Vec<Bytes>>,
+        _memory: Option<OwnedSemaphorePermit>,
+    },
     Spooled(Box<SpooledRun>),
     /// It is told when its turn comes, after the bytes before it.
     Failed(Error),
@@ -51,7 +54,14 @@ enum Pending {
 impl Reading {
     pub(super) fn of_runs(reader: Reader, runs: Vec<Run>) -> Reading {
         let ready = Vec::new().into_iter();
-        Reading { reader, runs: runs.into(), stretch: None, pending: VecDeque::new(), ready, has_failed: false }
+        Reading {
+            reader,
+            runs: runs.into(),
+            stretch: None,
+            pending: VecDeque::new(),
+            ready,
+            has_failed: false,
+        }
     }
 
     pub(crate) fn of_volume(reader: &Reader, volume: VolumeId, bytes: Range<u64>) -> Result<Reading> {
@@ -175,7 +185,9 @@ impl Reading {
         let mut end = start + u64::from(run.len);
         for _ in 1..RUNS_JOINED {
             match self.runs.front() {
-                Some(next) if next.offset == 0 && catalogue::placed(sql, &next.extent)?.contains(&(volume, end)) => {
+                Some(next)
+                    if next.offset == 0 && catalogue::placed(sql, &next.extent)?.contains(&(volume, end)) =>
+                {
                     end += u64::from(next.len);
                 }
                 _ => break,

@@ -96,20 +96,25 @@ impl Share {
             Whole::Failed(at) if at.elapsed() < WHOLE_RETRIED_AFTER => return None,
             _ => {
                 let restored = self.restore().await;
-                let restored = restored.inspect_err(|error| tracing::warn!("{}: {error}", self.record.name())).ok();
+                let restored =
+                    restored.inspect_err(|error| tracing::warn!("{}: {error}", self.record.name())).ok();
                 *whole = restored.clone().map_or(Whole::Failed(Instant::now()), Whole::Restored);
                 restored?
             }
         };
         let mut bytes = vec![0; (span.end - span.start) as usize];
-        offload(move || Ok(file.read_exact_at(&mut bytes, span.start).map(|()| bytes.into()))).await.ok()?.ok()
+        offload(move || Ok(file.read_exact_at(&mut bytes, span.start).map(|()| bytes.into())))
+            .await
+            .ok()?
+            .ok()
     }
 
     async fn restore(&self) -> Result<Arc<File>> {
         let vault = &self.link.vault;
         vault.ensure_disk(self.receipt.bytes())?;
         let file = Arc::new(vault.scratch_file()?);
-        client::get_to(&self.link.network, &self.receipt, file.clone(), &vault.folder(), no_progress()).await?;
+        client::get_to(&self.link.network, &self.receipt, file.clone(), &vault.folder(), no_progress())
+            .await?;
         Ok(file)
     }
 }
@@ -122,7 +127,12 @@ impl Shares {
     pub(super) fn new(link: Arc<Link>, volume: &VolumeRecord, records: &[ShareRecord]) -> Result<Shares> {
         let share = |record: &ShareRecord| {
             let receipt = link.vault.part(record, volume.share_len()).receipt(&record.root)?;
-            Ok(Arc::new(Share { link: link.clone(), record: record.clone(), receipt, whole: Whole::Untried.into() }))
+            Ok(Arc::new(Share {
+                link: link.clone(),
+                record: record.clone(),
+                receipt,
+                whole: Whole::Untried.into(),
+            }))
         };
         // Of two with one index, the newer is asked first.
         let all = records.iter().rev().map(share).collect::<Result<_>>()?;
@@ -133,7 +143,8 @@ impl Shares {
     pub async fn fetch(&self, slice: &Slice) -> Result<Vec<Bytes>> {
         let mut got = Got::new();
         let mut failures: Vec<Failure> = Vec::new();
-        let mut to_ask: Vec<_> = self.all.iter().filter(|share| share.standing() != Standing::Down).cloned().collect();
+        let mut to_ask: Vec<_> =
+            self.all.iter().filter(|share| share.standing() != Standing::Down).cloned().collect();
         for tries in 1.. {
             let failed = self.race(slice, to_ask, &mut got).await;
             if self.suffices(slice, &got) {
@@ -154,7 +165,8 @@ impl Shares {
         if self.suffices(slice, &got) {
             return rebuild(&self.volume, &got, &slice.shares);
         }
-        let why = failures.last().map_or("the other servers do not answer".into(), |(_, error)| error.to_string());
+        let why =
+            failures.last().map_or("the other servers do not answer".into(), |(_, error)| error.to_string());
         Err(Error::Unreadable { readable: got.len(), need: self.volume.need.into(), why })
     }
 
@@ -227,7 +239,9 @@ impl Shares {
         }
         for share in damaged() {
             if !self.suffices(slice, got) && !got.contains_key(&share.record.index) {
-                got.extend(share.read_of_whole(slice.span.clone()).await.map(|bytes| (share.record.index, bytes)));
+                got.extend(
+                    share.read_of_whole(slice.span.clone()).await.map(|bytes| (share.record.index, bytes)),
+                );
             }
         }
     }

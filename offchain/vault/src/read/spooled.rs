@@ -49,7 +49,11 @@ impl SpooledRun {
             Ok::<_, Error>(())
         })?;
         self.left.start += bytes.len() as u64;
-        match self.check.take_if(|_| self.left.is_empty()).is_some_and(|(hasher, sha256)| hasher.finish() != sha256) {
+        match self
+            .check
+            .take_if(|_| self.left.is_empty())
+            .is_some_and(|(hasher, sha256)| hasher.finish() != sha256)
+        {
             true => Err(damaged()),
             false => Ok(Some(bytes.into())),
         }

@@ -136,7 +136,8 @@ impl VolumeStatus {
     fn of(volume: &VolumeView, now: Timestamp) -> VolumeStatus {
         let of_index = |index| volume.holder(index).or(volume.slot(index).next_back());
         let shown: Vec<&ShareView> = (0..volume.record.shares).filter_map(of_index).collect();
-        let former = volume.shares.iter().filter(|share| shown.iter().all(|it| it.record.salt != share.record.salt));
+        let former =
+            volume.shares.iter().filter(|share| shown.iter().all(|it| it.record.salt != share.record.salt));
         VolumeStatus {
             id: volume.id().to_string(),
             bytes: volume.record.bytes,
@@ -154,7 +155,8 @@ fn may_fail(view: &View) -> Option<i32> {
         return None;
     }
     let spare = |volume: &VolumeView| {
-        volume.holders().filter(|share| share.state == ShareState::Healthy).count() as i32 - i32::from(volume.record.need)
+        volume.holders().filter(|share| share.state == ShareState::Healthy).count() as i32
+            - i32::from(volume.record.need)
     };
     view.complete().map(spare).min()
 }
@@ -211,7 +213,12 @@ impl Vault {
             troubles: self.db().read(Trouble::all)?.into_values().collect(),
             risks: Vec::new(),
         };
-        status.risks = risk::all(self, &view, &status, &VaultNote { spendable: spendable.unwrap_or(note.spendable), ..note })?;
+        status.risks = risk::all(
+            self,
+            &view,
+            &status,
+            &VaultNote { spendable: spendable.unwrap_or(note.spendable), ..note },
+        )?;
         Ok(status)
     }
 }

@@ -113,17 +113,28 @@ impl Risk {
     /// In words for a person.
     pub fn describe(&self, token: &Token) -> String {
         match self {
-            Risk::TooFewShares { volumes } => format!("{volumes} volume(s) have too few shares left that answer"),
+            Risk::TooFewShares { volumes } => {
+                format!("{volumes} volume(s) have too few shares left that answer")
+            }
             Risk::MissingIndexes { volumes } => {
                 format!("the index of {volumes} volume(s) has not been read, so objects may be missing or out of date")
             }
-            Risk::SpoolDamaged { objects, example } => format!("{objects} object(s) are damaged in the spool, such as {example}"),
+            Risk::SpoolDamaged { objects, example } => {
+                format!("{objects} object(s) are damaged in the spool, such as {example}")
+            }
             Risk::NotKeeper { role: Role::Superseded } => crate::Error::Superseded.to_string(),
-            Risk::NotKeeper { .. } => "this home only reads the vault, and cannot tell whether any machine keeps it".into(),
+            Risk::NotKeeper { .. } => {
+                "this home only reads the vault, and cannot tell whether any machine keeps it".into()
+            }
             Risk::SharesLost { shares } => format!("{shares} share(s) are lost, and not yet replaced"),
-            Risk::SharesSilent { shares } => format!("{shares} share(s) could not be read of late, and no more can be spared"),
+            Risk::SharesSilent { shares } => {
+                format!("{shares} share(s) could not be read of late, and no more can be spared")
+            }
             Risk::NotRenewed { shares, paid_until } => {
-                format!("{shares} share(s) are not renewed, and the first is paid only until {}", time(*paid_until))
+                format!(
+                    "{shares} share(s) are not renewed, and the first is paid only until {}",
+                    time(*paid_until)
+                )
             }
             Risk::ShortOfMoney { missing, by } => {
                 format!("the account lacks {} for what is due by {}", token.format(*missing), time(*by))
@@ -132,7 +143,9 @@ impl Risk {
             Risk::Unplaced { bytes, since } => {
                 format!("changes of {} have been on this machine alone since {}", size(*bytes), time(*since))
             }
-            Risk::Unattended { since: Some(since) } => format!("the upkeep has not run since {}", time(*since)),
+            Risk::Unattended { since: Some(since) } => {
+                format!("the upkeep has not run since {}", time(*since))
+            }
             Risk::Unattended { since: None } => "the upkeep has not run in this home".into(),
             Risk::Unwatched { reason } => format!("the watcher is not at work: {reason}"),
         }
@@ -150,15 +163,21 @@ pub(super) fn all(vault: &Vault, view: &View, status: &Status, note: &VaultNote)
     let waiting = backlog.oldest.filter(|(_, since)| view.now >= since.saturating_add(LONGEST_IN_THE_SPOOL));
     let unplaced = waiting.map(|(_, since)| Risk::Unplaced { bytes: status.unplaced_bytes, since });
     if status.role != Role::Keeper {
-        return Ok([missing, damaged, Some(Risk::NotKeeper { role: status.role }), unplaced].into_iter().flatten().collect());
+        return Ok([missing, damaged, Some(Risk::NotKeeper { role: status.role }), unplaced]
+            .into_iter()
+            .flatten()
+            .collect());
     }
-    let answering = |volume: &VolumeView| volume.holders().filter(|share| share.state == ShareState::Healthy).count();
-    let is_known = |volume: &&VolumeView| volume.shares.iter().all(|share| share.state != ShareState::Unknown);
+    let answering =
+        |volume: &VolumeView| volume.holders().filter(|share| share.state == ShareState::Healthy).count();
+    let is_known =
+        |volume: &&VolumeView| volume.shares.iter().all(|share| share.state != ShareState::Unknown);
     let known = || view.complete().filter(is_known);
-    let too_few = known().filter(|volume| answering(volume) < volume.record.need.into()).count();
-    let lost = known().map(|volume| usize::from(volume.record.shares) - volume.holders().count()).sum();
-    let at_the_edge = known().filter(|volume| answering(volume) == volume.record.need.into());
-    let silent = at_the_edge.map(|volume| volume.holders().count() - answering(volume)).sum();
+    let too_few = known().filter(|volume| answering(volume) < usize::from(volume.record.need)).count();
+    let lost: usize =
+        known().map(|volume| usize::from(volume.record.shares) - volume.holders().count()).sum();
+    let at_the_edge = known().filter(|volume| answering(volume) == usize::from(volume.record.need));
+    let silent: usize = at_the_edge.map(|volume| volume.holders().count() - answering(volume)).sum();
     let deals = || view.complete().flat_map(VolumeView::holders).flat_map(|share| &share.deals);
     let is_unattended = deals().any(|deal| deal.is_unattended) || known().count() < view.complete().count();
 
@@ -175,11 +194,14 @@ pub(super) fn all(vault: &Vault, view: &View, status: &Status, note: &VaultNote)
     .flatten()
     .collect();
     let urgent = status.troubles.iter().filter(|trouble| trouble.is_urgent);
-    risks.extend(urgent.map(|trouble| Risk::Stuck { task: trouble.task.clone(), reason: trouble.reason.clone() }));
+    risks.extend(
+        urgent.map(|trouble| Risk::Stuck { task: trouble.task.clone(), reason: trouble.reason.clone() }),
+    );
     risks.extend(unplaced);
     risks.extend(is_unattended.then_some(Risk::Unattended { since: note.kept_at }));
     let unwatched = deals().find_map(|deal| deal.unwatched.clone());
-    let unappointed = status.troubles.iter().find(|trouble| trouble.is_of_the_watcher).map(|it| it.reason.clone());
+    let unappointed =
+        status.troubles.iter().find(|trouble| trouble.is_of_the_watcher).map(|it| it.reason.clone());
     risks.extend(unwatched.or(unappointed).map(|reason| Risk::Unwatched { reason }));
     Ok(risks)
 }

@@ -52,17 +52,27 @@ async fn kill(work: Work, event: u64, loses_home: bool) -> bool {
     println!("{context}");
     lab.assert_whole(&keeper).await;
     let after = names(&keeper);
-    assert!(after == before || (loses_home && work == Work::Flush && after == ["file"]), "{context}: {after:?}");
+    assert!(
+        after == before || (loses_home && work == Work::Flush && after == ["file"]),
+        "{context}: {after:?}"
+    );
     assert_eq!(lab.read(&keeper, "file").await.unwrap(), b"flushed");
     assert!(keeper.reader().check().await.unwrap().lost.is_empty());
     if !loses_home {
-        assert_eq!(lab.sent("open") - opened, if work == Work::Repair { 1 } else { 2 }, "{context}: a deal was paid twice");
+        assert_eq!(
+            lab.sent("open") - opened,
+            if work == Work::Repair { 1 } else { 2 },
+            "{context}: a deal was paid twice"
+        );
     }
     let (head, followed) = (rcsp_chain::Chain::head(&*lab.chain).await.unwrap(), lab.deals(&keeper).await);
     for id in known {
         let status = lab.contracts.view(&head, id).await.unwrap().map(|view| view.deal.status);
         let holds_a_deposit = matches!(status, Some(Status::Open | Status::Active));
-        assert!(!holds_a_deposit || followed.iter().any(|deal| deal.summary.id == id), "{context}: a deal is forgotten");
+        assert!(
+            !holds_a_deposit || followed.iter().any(|deal| deal.summary.id == id),
+            "{context}: a deal is forgotten"
+        );
     }
     was_killed
 }

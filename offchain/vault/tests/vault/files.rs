@@ -32,12 +32,23 @@ fn documents(lab: &Lab) -> PathBuf {
     fs::create_dir_all(root.join("empty/inner")).unwrap();
     fs::create_dir_all(root.join("sub")).unwrap();
     let long = "n".repeat(255);
-    let names: [&[u8]; 7] = [b"sub/plain", b"sub.txt", b"-dash \n\\", b"latin-\xe9", "caf\u{e9}".as_bytes(), "cafe\u{301}".as_bytes(), long.as_bytes()];
+    let names: [&[u8]; 7] = [
+        b"sub/plain",
+        b"sub.txt",
+        b"-dash \n\\",
+        b"latin-\xe9",
+        "caf\u{e9}".as_bytes(),
+        "cafe\u{301}".as_bytes(),
+        long.as_bytes(),
+    ];
     for (seed, name) in (0..).zip(names) {
         fs::write(root.join(OsStr::from_bytes(name)), noise(seed, seed as usize * 1000)).unwrap();
     }
     fs::write(root.join("large"), noise(9, 5 * MIB)).unwrap();
-    File::open(root.join("large")).unwrap().set_modified(SystemTime::UNIX_EPOCH - Duration::new(1000, 5)).unwrap();
+    File::open(root.join("large"))
+        .unwrap()
+        .set_modified(SystemTime::UNIX_EPOCH - Duration::new(1000, 5))
+        .unwrap();
     symlink("/etc/hostname", root.join("outside")).unwrap();
     symlink("../nowhere", root.join("sub/dangling")).unwrap();
     fs::set_permissions(root.join("sub.txt"), Permissions::from_mode(0o751)).unwrap();
@@ -50,7 +61,11 @@ fn store(keeper: &Keeper, path: &Path) -> Transfer {
 }
 
 fn left_out(transfer: &Transfer) -> Vec<&str> {
-    transfer.problems.iter().map(|problem| problem.name.rsplit_once("documents/").map_or(&*problem.name, |(_, name)| name)).collect()
+    transfer
+        .problems
+        .iter()
+        .map(|problem| problem.name.rsplit_once("documents/").map_or(&*problem.name, |(_, name)| name))
+        .collect()
 }
 
 #[tokio::test(start_paused = true)]
@@ -117,14 +132,40 @@ async fn a_get_writes_only_under_its_target_and_overwrites_nothing() {
     symlink(&outside, out.join("planted")).unwrap();
     fs::write(out.join("mine"), "mine").unwrap();
     let too_long = format!("docs/{}", "n".repeat(256));
-    for text in ["docs/../up", "docs//absolute", "docs/both", "docs/both/inner", "docs/link/through", "docs/mine", &too_long, "docs/nul\0", "docs/planted/through", "docs/plain"] {
+    for text in [
+        "docs/../up",
+        "docs//absolute",
+        "docs/both",
+        "docs/both/inner",
+        "docs/link/through",
+        "docs/mine",
+        &too_long,
+        "docs/nul\0",
+        "docs/planted/through",
+        "docs/plain",
+    ] {
         put(&keeper, text, b"theirs");
     }
     let transfer = keeper.reader().get(&name("docs"), &out).await.unwrap();
-    let expected = ["docs/../up", "docs//absolute", "docs/both", "docs/link", "docs/mine", &too_long, "docs/nul\\0", "docs/planted/through"];
-    assert_eq!(left_out(&transfer), expected.map(|text| text.replace("\\0", &Name::new("\0").unwrap().to_string())));
+    let expected = [
+        "docs/../up",
+        "docs//absolute",
+        "docs/both",
+        "docs/link",
+        "docs/mine",
+        &too_long,
+        "docs/nul\\0",
+        "docs/planted/through",
+    ];
+    assert_eq!(
+        left_out(&transfer),
+        expected.map(|text| text.replace("\\0", &Name::new("\0").unwrap().to_string()))
+    );
     assert_eq!((fs::read_dir(&outside).unwrap().count(), lab.path().join("up").exists()), (0, false));
-    assert_eq!([fs::read(out.join("mine")).unwrap(), fs::read(out.join("plain")).unwrap()], [&b"mine"[..], b"theirs"]);
+    assert_eq!(
+        [fs::read(out.join("mine")).unwrap(), fs::read(out.join("plain")).unwrap()],
+        [&b"mine"[..], b"theirs"]
+    );
     assert!(keeper.reader().get(&name("docs/plain"), &out.join("mine")).await.is_err());
 }
 

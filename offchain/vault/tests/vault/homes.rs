@@ -22,7 +22,10 @@ async fn the_key_alone_brings_back_all_that_was_flushed_with_half_the_servers_go
     let (keeper, _) = lab.recover("new").await;
     assert!(lab.served() - served < 64 << 10, "it fetches no object");
     assert_eq!(names(&keeper), ["file", "kept"]);
-    assert_eq!((lab.status(&keeper).await.locked, keeper.vault().settings().unwrap()), (locked, settings(3, 6)));
+    assert_eq!(
+        (lab.status(&keeper).await.locked, keeper.vault().settings().unwrap()),
+        (locked, settings(3, 6))
+    );
     assert!(lab.read(&keeper, "file").await.unwrap() == contents);
     lab.pass(2 * DAY, &[&keeper]).await;
     lab.assert_whole(&keeper).await;

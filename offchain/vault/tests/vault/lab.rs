@@ -12,7 +12,10 @@ use rcsp_agent::{
 };
 use rcsp_chain::{runtime::UNIT, Chain, Contracts, Embedded, Signer};
 use rcsp_protocol::{Balance, Millis, Timestamp};
-use rcsp_vault::{no_meter, Attributes, Condition, Keeper, Name, Reader, Recovered, Result, Settings, ShareState, Status, Trouble};
+use rcsp_vault::{
+    no_meter, Attributes, Condition, Keeper, Name, Reader, Recovered, Result, Settings, ShareState, Status,
+    Trouble,
+};
 use std::{
     future::Future,
     path::Path,
@@ -126,7 +129,8 @@ impl Lab {
             let fuse = fuse.clone();
             move |_, _| fuse.burn()
         });
-        let mut lab = Lab { chain, network, shops: Vec::new(), watcher: None, contracts, owner, sent, fuse, folder };
+        let mut lab =
+            Lab { chain, network, shops: Vec::new(), watcher: None, contracts, owner, sent, fuse, folder };
         for _ in 0..servers {
             lab.add_shop().await;
         }
@@ -136,7 +140,12 @@ impl Lab {
     fn stranger(&self, name: &str) -> Environment {
         let signer = Signer::from_uri(&format!("//lab//{name}")).unwrap();
         self.chain.fund(signer.account(), ENDOWMENT).unwrap();
-        Environment::new(Home::new(self.path().join(name)), self.contracts.clone(), signer, self.network.clone())
+        Environment::new(
+            Home::new(self.path().join(name)),
+            self.contracts.clone(),
+            signer,
+            self.network.clone(),
+        )
     }
 
     pub async fn add_shop(&mut self) {
@@ -146,7 +155,8 @@ impl Lab {
 
     pub async fn add_watcher(&mut self) -> Address {
         let offer = watcher::default_offer(&self.contracts).await.unwrap();
-        let watcher = Watcher::open(self.stranger("watcher"), Practice::new("watcher.invalid:1", offer)).unwrap();
+        let watcher =
+            Watcher::open(self.stranger("watcher"), Practice::new("watcher.invalid:1", offer)).unwrap();
         self.network.attach(watcher.address(), &watcher);
         self.watcher.insert(watcher).address().clone()
     }
@@ -158,11 +168,17 @@ impl Lab {
     /// The owner, in the home of this name.
     pub fn env(&self, home: &str) -> Environment {
         let (sent, fuse) = (self.sent.clone(), self.fuse.clone());
-        let contracts = self.contracts.beside(self.contracts.deployment()).observed_by(move |_, call, outcome| {
-            sent.lock().unwrap().extend(outcome.succeeded.then_some(call.name));
-            fuse.burn();
-        });
-        Environment::new(Home::new(self.path().join(home)), contracts, self.owner.clone(), self.network.clone())
+        let contracts =
+            self.contracts.beside(self.contracts.deployment()).observed_by(move |_, call, outcome| {
+                sent.lock().unwrap().extend(outcome.succeeded.then_some(call.name));
+                fuse.burn();
+            });
+        Environment::new(
+            Home::new(self.path().join(home)),
+            contracts,
+            self.owner.clone(),
+            self.network.clone(),
+        )
     }
 
     pub fn policy(&self) -> Policy {
@@ -202,7 +218,9 @@ impl Lab {
 
     /// Everyone but the owner does what is due.
     pub async fn serve(&self) {
-        for shop in self.shops.iter().filter(|shop| !matches!(shop.conduct(), Conduct::Dead | Conduct::NeverAccepts)) {
+        for shop in
+            self.shops.iter().filter(|shop| !matches!(shop.conduct(), Conduct::Dead | Conduct::NeverAccepts))
+        {
             let server = shop.server.lock().unwrap().clone();
             // One whose disk is wiped has reason to fail.
             let _ = take_turns(&[&server]).await;
@@ -280,17 +298,25 @@ impl Lab {
     /// The servers of the oldest volume, by the index of their share.
     pub async fn holders(&self, keeper: &Keeper) -> Vec<&Shop> {
         let status = self.status(keeper).await;
-        let shop = |server: &Address| self.shops.iter().find(|shop| shop.address().account() == server.account()).unwrap();
+        let shop = |server: &Address| {
+            self.shops.iter().find(|shop| shop.address().account() == server.account()).unwrap()
+        };
         status.volumes[0].shares.iter().map(|share| shop(&share.server)).collect()
     }
 
     /// Every volume has all its shares, each on a server of its own, and nothing is amiss.
     pub async fn assert_whole(&self, keeper: &Keeper) {
         let status = self.status(keeper).await;
-        assert!(status.risks.is_empty() && status.troubles.is_empty(), "{:#?} {:#?}", status.risks, status.troubles);
+        assert!(
+            status.risks.is_empty() && status.troubles.is_empty(),
+            "{:#?} {:#?}",
+            status.risks,
+            status.troubles
+        );
         for volume in &status.volumes {
             let healthy = volume.shares.iter().filter(|share| share.state == ShareState::Healthy);
-            let servers: std::collections::BTreeSet<_> = healthy.map(|share| share.server.account()).collect();
+            let servers: std::collections::BTreeSet<_> =
+                healthy.map(|share| share.server.account()).collect();
             assert!(!volume.pending && servers.len() == usize::from(status.settings.shares), "{volume:#?}");
         }
     }

@@ -39,7 +39,10 @@ async fn new_data_leave_room_in_the_budget_for_a_repair() {
     lab.holders(&keeper).await[0].behave(Conduct::Dead);
     lab.pass(2 * DAY, &[&keeper]).await;
     let status = lab.status(&keeper).await;
-    assert!(status.volumes[0].healthy == 3 && status.cost <= needed && status.unplaced_bytes == 8, "{status:#?}");
+    assert!(
+        status.volumes[0].healthy == 3 && status.cost <= needed && status.unplaced_bytes == 8,
+        "{status:#?}"
+    );
     assert!(matches!(keeper.set(|settings| settings.budget = UNIT).await, Err(Error::OverBudget { .. })));
     keeper.set(|settings| settings.budget *= 2).await.unwrap();
     lab.flush(&keeper).await;

@@ -36,7 +36,14 @@ async fn a_write_a_copy_and_a_deletion_during_a_merge_win_after_recovery_too() {
     }
     let vault = keeper.vault();
     put(&keeper, "a", b"newer");
-    vault.copy(&vault.object(&name("b")).unwrap().unwrap(), &name("copy"), Attributes::default(), &Condition::Always).unwrap();
+    vault
+        .copy(
+            &vault.object(&name("b")).unwrap().unwrap(),
+            &name("copy"),
+            Attributes::default(),
+            &Condition::Always,
+        )
+        .unwrap();
     vault.delete(&[name("b"), name("c")]).unwrap();
     lab.flush(&keeper).await;
     lab.upkeep(&keeper).await;

@@ -19,7 +19,10 @@ async fn every_range_reads_back_from_the_spool_and_from_servers_under_any_code()
             if is_flushed {
                 lab.flush(&keeper).await;
             }
-            assert_eq!(lab.status(&keeper).await.unplaced_bytes, if is_flushed { 0 } else { contents.len() as u64 });
+            assert_eq!(
+                lab.status(&keeper).await.unplaced_bytes,
+                if is_flushed { 0 } else { contents.len() as u64 }
+            );
             assert!(lab.read(&keeper, "file").await.unwrap() == contents);
             for _ in 0..12 {
                 let start = random.gen_range(0..=contents.len());
@@ -58,7 +61,11 @@ async fn three_of_six_may_vanish_lie_crawl_or_refuse_and_the_read_does_not_wait_
             bad.iter().for_each(|&index| holders[index].behave(conduct));
             let began = Instant::now();
             assert!(lab.read(&keeper, "file").await.unwrap() == contents, "{conduct:?}");
-            assert!(began.elapsed() < Duration::from_secs(3), "{conduct:?}: {:?} of simulated time", began.elapsed());
+            assert!(
+                began.elapsed() < Duration::from_secs(3),
+                "{conduct:?}: {:?} of simulated time",
+                began.elapsed()
+            );
             bad.iter().for_each(|&index| holders[index].behave(Conduct::Honest));
         }
     }
@@ -89,7 +96,10 @@ async fn a_shares_own_parity_is_the_last_resort_and_a_check_has_the_share_replac
 
     holders[1].behave(Conduct::Honest);
     let checked = lab.reader(&keeper).check().await.unwrap();
-    assert_eq!((checked.bad_shares.iter().map(|share| share.index).collect::<Vec<_>>(), checked.lost), (vec![0], vec![]));
+    assert_eq!(
+        (checked.bad_shares.iter().map(|share| share.index).collect::<Vec<_>>(), checked.lost),
+        (vec![0], vec![])
+    );
     lab.upkeep(&keeper).await;
     lab.assert_whole(&keeper).await;
     assert!(lab.reader(&keeper).check().await.unwrap().bad_shares.is_empty());

@@ -37,7 +37,8 @@ async fn a_dear_server_is_replaced_in_time_a_moved_one_is_followed_and_a_retired
     assert_eq!(lab.sent("open"), 4, "running deals go on");
     lab.pass(2 * DAY, &[&keeper]).await;
     lab.assert_whole(&keeper).await;
-    let servers: Vec<_> = lab.status(&keeper).await.volumes[0].shares.iter().map(|share| share.server.clone()).collect();
+    let servers: Vec<_> =
+        lab.status(&keeper).await.volumes[0].shares.iter().map(|share| share.server.clone()).collect();
     assert_ne!(servers[0], old[0].address());
     assert_eq!(servers[1..], [old[1].address(), old[2].address(), old[3].address()]);
 }
@@ -48,7 +49,12 @@ async fn a_dear_server_with_no_rival_is_paid_within_the_budget_before_the_share_
     let keeper = lab.holding(settings(1, 2), b"contents").await;
     lab.shops[0].restart(|business| business.price_list.tiers[0].rates.price = 45 * CENT);
     lab.pass(5 * DAY + 6 * HOUR, &[&keeper]).await;
-    assert!(lab.status(&keeper).await.risks.iter().any(|risk| matches!(risk, Risk::NotRenewed { shares: 1, .. })));
+    assert!(lab
+        .status(&keeper)
+        .await
+        .risks
+        .iter()
+        .any(|risk| matches!(risk, Risk::NotRenewed { shares: 1, .. })));
     lab.pass(2 * DAY, &[&keeper]).await;
     lab.assert_whole(&keeper).await;
 }
@@ -89,5 +95,9 @@ async fn a_watcher_that_is_down_stops_no_deal_and_is_appointed_when_it_is_back()
     lab.network.cut_when(|_, _| false);
     lab.upkeep(&keeper).await;
     lab.assert_whole(&keeper).await;
-    assert!(lab.deals(&keeper).await.iter().all(|deal| deal.watcher.as_ref().is_some_and(|watcher| watcher.at_work)));
+    assert!(lab
+        .deals(&keeper)
+        .await
+        .iter()
+        .all(|deal| deal.watcher.as_ref().is_some_and(|watcher| watcher.at_work)));
 }

@@ -59,7 +59,9 @@ async fn while_its_own_link_is_down_it_repairs_nothing_and_gives_no_notice() {
     lab.network.cut_when(|_, _| true);
     lab.pass(3 * DAY, &[&keeper]).await;
     let status = lab.status(&keeper).await;
-    assert!(status.is_at_risk() && status.volumes[0].shares.iter().all(|share| share.state == ShareState::Silent));
+    assert!(
+        status.is_at_risk() && status.volumes[0].shares.iter().all(|share| share.state == ShareState::Silent)
+    );
     lab.network.cut_when(|_, _| false);
     lab.pass(18 * HOUR, &[&keeper]).await;
     assert_eq!([lab.sent("open"), lab.sent("give_notice"), lab.sent("write_map")], [3, 0, writes]);
@@ -74,7 +76,10 @@ async fn a_server_that_never_accepts_or_stalls_is_passed_over_and_only_its_share
         lab.shops[3].restart(|business| business.price_list.tiers[0].rates.price = 40 * CENT);
         lab.shops[0].behave(conduct);
         let keeper = lab.holding(settings(2, 3), b"contents").await;
-        assert_eq!(lab.shops[1..].iter().map(|shop| shop.uploads.load(Relaxed)).collect::<Vec<_>>(), [1, 1, 1]);
+        assert_eq!(
+            lab.shops[1..].iter().map(|shop| shop.uploads.load(Relaxed)).collect::<Vec<_>>(),
+            [1, 1, 1]
+        );
         assert_eq!(lab.sent("open"), 4);
         lab.pass(2 * DAY, &[&keeper]).await;
         lab.assert_whole(&keeper).await;
@@ -101,7 +106,9 @@ async fn a_server_that_is_denied_is_left_with_notice() {
 async fn the_daemon_seals_a_quiet_spool_and_repairs_by_itself() {
     let lab = Lab::new(4).await;
     let keeper = lab.init(settings(2, 3)).await;
-    let run_for = |minutes: u64| lab.with(tokio::time::timeout(std::time::Duration::from_secs(60 * minutes), keeper.run()));
+    let run_for = |minutes: u64| {
+        lab.with(tokio::time::timeout(std::time::Duration::from_secs(60 * minutes), keeper.run()))
+    };
     put(&keeper, "file", b"contents");
     run_for(9).await.unwrap_err();
     assert_eq!(lab.status(&keeper).await.unplaced_bytes, 8);

@@ -56,10 +56,21 @@ pub struct Shop {
 
 /// Daily cycles, with audits of three blocks. A share of up to 64 MiB costs 25 cents a day.
 pub fn price_list() -> PriceList {
-    let tier = |up_to, price| Tier::new(up_to, Rates { price: price * CENT, penalty: 4 * price * CENT, ..Rates::default() });
+    let tier = |up_to, price| {
+        Tier::new(up_to, Rates { price: price * CENT, penalty: 4 * price * CENT, ..Rates::default() })
+    };
     let half = DAY / 2;
-    let windows = Windows { accept: DAY, query: half, proof: half, quiet: 0, complaint: DAY, answer: 12 * HOUR, report: DAY };
-    let mut list = PriceList::new("storage", Shape::for_file(3), windows, vec![tier(64 << 20, 25), tier(16 << 30, 50)]);
+    let windows = Windows {
+        accept: DAY,
+        query: half,
+        proof: half,
+        quiet: 0,
+        complaint: DAY,
+        answer: 12 * HOUR,
+        report: DAY,
+    };
+    let mut list =
+        PriceList::new("storage", Shape::for_file(3), windows, vec![tier(64 << 20, 25), tier(16 << 30, 50)]);
     (list.demand_fee, list.accept_delay) = (5 * CENT, 0);
     list
 }
@@ -106,7 +117,8 @@ impl Shop {
             return self.network.detach(&self.address());
         }
         let (served, uploads) = (self.served.clone(), self.uploads.clone());
-        let layer = from_fn(move |request, next| answer(conduct, served.clone(), uploads.clone(), request, next));
+        let layer =
+            from_fn(move |request, next| answer(conduct, served.clone(), uploads.clone(), request, next));
         let server = self.server.lock().unwrap();
         self.network.attach_behind(server.address(), &*server, |routes| routes.layer(layer));
     }
@@ -115,14 +127,18 @@ impl Shop {
         self.network.detach(&self.address());
         let mut business = self.business.lock().unwrap();
         change(&mut business);
-        *self.server.lock().unwrap() = Server::open(self.env.clone(), business.clone(), store(&self.env)).unwrap();
+        *self.server.lock().unwrap() =
+            Server::open(self.env.clone(), business.clone(), store(&self.env)).unwrap();
         self.behave(self.conduct());
     }
 
     /// The first segment of each share that it holds.
     pub fn segments(&self) -> Vec<PathBuf> {
         let deals = fs::read_dir(self.env.home.path().join("segments")).unwrap();
-        deals.map(|deal| deal.unwrap().path().join(rcsp_por::Object::Segment(0).name())).filter(|path| path.exists()).collect()
+        deals
+            .map(|deal| deal.unwrap().path().join(rcsp_por::Object::Segment(0).name()))
+            .filter(|path| path.exists())
+            .collect()
     }
 
     /// Its disk is wiped, and it goes on as if nothing had happened.
@@ -140,7 +156,13 @@ impl Drop for Shop {
     }
 }
 
-async fn answer(conduct: Conduct, served: Arc<AtomicU64>, uploads: Arc<AtomicU64>, request: Request, next: Next) -> Response {
+async fn answer(
+    conduct: Conduct,
+    served: Arc<AtomicU64>,
+    uploads: Arc<AtomicU64>,
+    request: Request,
+    next: Next,
+) -> Response {
     let is_of_data = ["/blocks/", "/segments/"].iter().any(|part| request.uri().path().contains(part));
     if is_of_data && request.method() != "GET" {
         uploads.fetch_add(1, Relaxed);

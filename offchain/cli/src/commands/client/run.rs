@@ -51,7 +51,9 @@ impl Args {
         let contracts =
             if self.once { session.contracts().await? } else { session.contracts_once_reachable().await? };
         let (env, policy) = (session.environment(contracts.clone()).await?, session.policy(&contracts)?);
-        let keeper = vault::open::vault_if_any(session)?.map(|_| Keeper::open(env.clone(), policy.clone())).transpose()?;
+        let keeper = vault::open::vault_if_any(session)?
+            .map(|_| Keeper::open(env.clone(), policy.clone()))
+            .transpose()?;
         let mut client = Client::open(env, policy)?;
         match &self.renew {
             Some(limit) => client = client.renewing_up_to(token(&contracts).parse(limit)?),
@@ -110,7 +112,12 @@ fn warn_of_version_1_deals(session: &Session) -> Result<()> {
     Ok(())
 }
 
-async fn run_once(session: &Session, client: &Client, keeper: Option<&Keeper>, account: AccountId) -> Result<Exit> {
+async fn run_once(
+    session: &Session,
+    client: &Client,
+    keeper: Option<&Keeper>,
+    account: AccountId,
+) -> Result<Exit> {
     let results = client.run_once().await?;
     let mut errors = Vec::new();
     for (id, result) in &results {
@@ -120,13 +127,22 @@ async fn run_once(session: &Session, client: &Client, keeper: Option<&Keeper>, a
         }
     }
     if let Some(keeper) = keeper {
-        errors.extend(keeper.upkeep().await?.iter().map(|trouble| format!("{}: {}", trouble.task, trouble.reason)));
+        errors.extend(
+            keeper.upkeep().await?.iter().map(|trouble| format!("{}: {}", trouble.task, trouble.reason)),
+        );
     }
     let now = client.chain().head().await?.time;
     let vault = keeper.map(|keeper| keeper.vault().status(now)).transpose()?;
     let mut deals = client::status(&session.home, now)?;
-    let due = deals.iter().filter_map(|deal| deal.summary.next_deadline.as_ref()).min_by_key(|due| due.until);
-    let next = due.map(|due| format!(" Next: {}, until {}.", due.what, time(due.until))).unwrap_or_default();
+    let due = deals
+        .iter()
+        .filter_map(|deal| deal.summary.next_deadline.as_ref())
+        .min_by_key(|due| due.until)
+        .cloned();
+    let next = due
+        .as_ref()
+        .map(|due| format!(" Next: {}, until {}.", due.what, time(due.until)))
+        .unwrap_or_default();
     let mut lines = vec![format!("Looked at {}.{next}", count(results.len(), "deal"))];
     if let Some(vault) = &vault {
         lines.push(vault::status::headline(vault));

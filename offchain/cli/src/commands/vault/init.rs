@@ -69,9 +69,13 @@ impl Args {
              deployment, {deployment}, bring the vault back. Without the key, nobody can.\n\
              Keep its phrase, or its file and password, somewhere else."
         ));
-        session.terminal.confirm("Is the key kept somewhere else, and shall the vault be made?", self.yes).await?;
+        session
+            .terminal
+            .confirm("Is the key kept somewhere else, and shall the vault be made?", self.yes)
+            .await?;
         Keeper::init(env, policy, settings.clone()).await?;
-        let json = json!({ "account": account, "deployment": deployment, "settings": settings, "outlook": outlook });
+        let json =
+            json!({ "account": account, "deployment": deployment, "settings": settings, "outlook": outlook });
         let next = session.command(["vault", "put", "PATH"]);
         session.terminal.result(&json, format!("\nThe vault is made. Store something with {next}"))?;
         Ok(Exit::Done)

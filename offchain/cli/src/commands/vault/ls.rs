@@ -49,7 +49,10 @@ struct Listed<'a> {
 
 fn modified(object: &Object) -> Timestamp {
     let of_file = |(seconds, nanoseconds): (i64, u32)| {
-        u64::try_from(seconds).unwrap_or(0).saturating_mul(1000).saturating_add(u64::from(nanoseconds) / 1_000_000)
+        u64::try_from(seconds)
+            .unwrap_or(0)
+            .saturating_mul(1000)
+            .saturating_add(u64::from(nanoseconds) / 1_000_000)
     };
     object.attributes().modified.map_or(object.written_at(), of_file)
 }
@@ -75,7 +78,8 @@ impl Objects<'_> {
             let (object, next) = (objects.next()?, objects.peek());
             match (&object, next) {
                 (Ok(folder), Some(Ok(next)))
-                    if *folder.kind() == Kind::Folder && next.name().as_bytes().starts_with(folder.name().as_bytes()) => {}
+                    if *folder.kind() == Kind::Folder
+                        && next.name().as_bytes().starts_with(folder.name().as_bytes()) => {}
                 _ => return Some(object),
             }
         })
@@ -96,14 +100,17 @@ impl Args {
     pub async fn run(self, session: &Session) -> Result<Exit> {
         let opened = open::reader(session).await?;
         let (vault, prefix) = (opened.reader.vault(), self.prefix.unwrap_or_default().into_vec());
-        let listing = Listing { objects: Objects { vault, prefix: &prefix }, unplaced_bytes: vault.unplaced_bytes()? };
+        let listing =
+            Listing { objects: Objects { vault, prefix: &prefix }, unplaced_bytes: vault.unplaced_bytes()? };
         if session.globals.json {
             session.terminal.json(&listing)?;
         } else {
             print(&listing.objects)?;
         }
         if listing.unplaced_bytes > 0 {
-            session.terminal.say_aside(format!("{} are on this machine alone.", size(listing.unplaced_bytes)));
+            session
+                .terminal
+                .say_aside(format!("{} are on this machine alone.", size(listing.unplaced_bytes)));
         }
         Ok(Exit::at_risk_if(opened.lacks_indexes))
     }
@@ -114,7 +121,9 @@ fn print(objects: &Objects) -> Result<()> {
     for object in objects.all() {
         let object = object?;
         // Whoever reads this may have had enough.
-        if writeln!(out, "{:>10}  {}  {}", size(object.bytes()), time(modified(&object)), object.name()).is_err() {
+        if writeln!(out, "{:>10}  {}  {}", size(object.bytes()), time(modified(&object)), object.name())
+            .is_err()
+        {
             break;
         }
     }

@@ -43,7 +43,9 @@ pub enum Command {
     #[command(after_help = "It exits with 3 if data are at risk.\n\nExample:\n  rcsp vault status")]
     Status,
     /// Read everything back from the servers, and keep nothing
-    #[command(after_help = "It exits with 3 if a share cannot be read in full.\n\nExample:\n  rcsp vault check")]
+    #[command(
+        after_help = "It exits with 3 if a share cannot be read in full.\n\nExample:\n  rcsp vault check"
+    )]
     Check,
     /// Keep the vault: audit, repair, renew, probe and merge
     Run(run::Args),
@@ -98,7 +100,8 @@ fn remove(session: &Session, name: &Name, recursive: bool) -> Result<Exit> {
         anyhow::ensure!(!is_folder, "{name} is a folder; give --recursive to delete all that is in it");
         return Err(Error::NotFound(name.clone()).into());
     }
-    let text = format!("Deleted {}. That is on this machine alone until the next flush.", count(deleted, "object"));
+    let text =
+        format!("Deleted {}. That is on this machine alone until the next flush.", count(deleted, "object"));
     session.terminal.result(&json!({ "deleted": deleted }), text)?;
     Ok(Exit::Done)
 }

@@ -33,7 +33,8 @@ pub struct Opened {
 pub async fn reader(session: &Session) -> Result<Opened> {
     let (reader, contracts) = match vault_if_any(session)? {
         Some(vault) => {
-            let contracts = session.chain_if_any().await?.map(|chain| Contracts::at(chain, vault.deployment().clone()));
+            let contracts =
+                session.chain_if_any().await?.map(|chain| Contracts::at(chain, vault.deployment().clone()));
             (Reader::new(vault, &session.network()?, contracts.as_ref())?, contracts)
         }
         None if session.account().is_err() || session.nodes().is_err() => {

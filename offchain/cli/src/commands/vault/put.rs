@@ -53,7 +53,9 @@ impl Args {
             (None, _) if is_dash => wrong("give a name for it, as in: rcsp vault put - NAME"),
             (Some(name), true) if is_dash => Ok((Source::StandardInput, name_of(name)?)),
             (Some(name), false) if is_dash => Ok((Source::Program(self.command), name_of(name)?)),
-            (Some(_), false) => wrong("with --command give only a name, as in: rcsp vault put NAME --command PROGRAM"),
+            (Some(_), false) => {
+                wrong("with --command give only a name, as in: rcsp vault put NAME --command PROGRAM")
+            }
             (None, false) => Ok((Source::Program(self.command), name_of(self.path.into())?)),
             (name, true) => {
                 let kind = fs::metadata(&self.path).map_err(rcsp_agent::Error::io(&self.path))?.file_type();
@@ -62,7 +64,10 @@ impl Args {
                     name.push(own_name(&self.path)?);
                 }
                 let is_stream = kind.is_fifo() || kind.is_block_device();
-                Ok((if is_stream { Source::Pipe(self.path) } else { Source::Path(self.path) }, name_of(name)?))
+                Ok((
+                    if is_stream { Source::Pipe(self.path) } else { Source::Path(self.path) },
+                    name_of(name)?,
+                ))
             }
         }
     }
@@ -77,7 +82,11 @@ impl Args {
         }
         let exit = tell_problems(session, &transfer.problems);
         let unplaced = vault.unplaced_bytes()?;
-        let unchanged = if transfer.unchanged > 0 { format!(", with {} unchanged", transfer.unchanged) } else { String::new() };
+        let unchanged = if transfer.unchanged > 0 {
+            format!(", with {} unchanged", transfer.unchanged)
+        } else {
+            String::new()
+        };
         let text = format!(
             "Stored {} of {}{unchanged}. {} are on this machine alone until {}",
             count(transfer.files, "file"),
@@ -133,13 +142,18 @@ impl Source {
     fn put(self, vault: &Vault, name: &Name, meter: &Meter) -> Result<Transfer> {
         let writer = match self {
             Source::Path(path) => return Ok(vault.put(&path, name, meter)?),
-            _ if name.as_bytes().ends_with(b"/") => return Err(WrongUsage(format!("{name} is the name of a folder")).into()),
-            Source::Pipe(path) => take(vault, File::open(&path).map_err(rcsp_agent::Error::io(&path))?, &path, meter)?,
+            _ if name.as_bytes().ends_with(b"/") => {
+                return Err(WrongUsage(format!("{name} is the name of a folder")).into())
+            }
+            Source::Pipe(path) => {
+                take(vault, File::open(&path).map_err(rcsp_agent::Error::io(&path))?, &path, meter)?
+            }
             Source::StandardInput => take(vault, io::stdin().lock(), Path::new("standard input"), meter)?,
             Source::Program(words) => take_output(vault, &words, meter)?,
         };
         let mut transfer = Transfer::default();
-        (transfer.files, transfer.bytes) = (1, writer.finish(name, Attributes::default(), &Condition::Always)?.bytes());
+        (transfer.files, transfer.bytes) =
+            (1, writer.finish(name, Attributes::default(), &Condition::Always)?.bytes());
         Ok(transfer)
     }
 }
@@ -152,10 +166,13 @@ fn take(vault: &Vault, input: impl Read, origin: &Path, meter: &Meter) -> Result
 
 fn take_output(vault: &Vault, words: &[OsString], meter: &Meter) -> Result<Writer> {
     let words = words.strip_prefix(&[OsString::from("--")]).unwrap_or(words);
-    let (program, arguments) = words.split_first().ok_or_else(|| WrongUsage("--command needs a program".into()))?;
+    let (program, arguments) =
+        words.split_first().ok_or_else(|| WrongUsage("--command needs a program".into()))?;
     let program = Path::new(program);
     let started = Command::new(program).args(arguments).stdout(Stdio::piped()).spawn();
-    let mut child = started.with_context(|| format!("{} cannot be run; give it and its arguments as separate words", shown(program)))?;
+    let mut child = started.with_context(|| {
+        format!("{} cannot be run; give it and its arguments as separate words", shown(program))
+    })?;
     let taken = take(vault, child.stdout.take().context("the program has no output")?, program, meter);
     if taken.is_err() {
         let _ = child.kill();

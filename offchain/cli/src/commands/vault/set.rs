@@ -1,10 +1,7 @@
 //! `rcsp vault set`, and the choices that it shares with `init`.
 
 use super::open;
-use crate::{
-    exit::Exit,
-    session::Session,
-};
+use crate::{exit::Exit, session::Session};
 use anyhow::Result;
 use rcsp_agent::{human::parse_duration, Address};
 use rcsp_protocol::{AccountId, Millis};
@@ -93,7 +90,9 @@ impl Args {
             }
             self.choices.apply_to(settings);
         };
-        session.terminal.result(&keeper.set(change).await?, "The settings are changed. The upkeep acts on them.")?;
+        session
+            .terminal
+            .result(&keeper.set(change).await?, "The settings are changed. The upkeep acts on them.")?;
         Ok(Exit::Done)
     }
 }

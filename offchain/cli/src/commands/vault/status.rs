@@ -32,8 +32,11 @@ pub fn describe(status: &Status, token: &Token, session: &Session) -> String {
         let healthy = volume.shares.iter().filter(|share| share.state == ShareState::Healthy);
         healthy.count() == usize::from(status.settings.shares)
     };
-    let shown = status.volumes.iter().filter(|volume| status.volumes.len() <= VOLUMES_SHOWN || !is_whole(volume));
-    parts.extend(shown.map(|volume| describe_volume(volume, status, !is_whole(volume) || session.globals.verbose > 0)));
+    let shown =
+        status.volumes.iter().filter(|volume| status.volumes.len() <= VOLUMES_SHOWN || !is_whole(volume));
+    parts.extend(
+        shown.map(|volume| describe_volume(volume, status, !is_whole(volume) || session.globals.verbose > 0)),
+    );
     parts.extend(warnings(status, token, session));
     parts.join("\n")
 }
@@ -44,7 +47,9 @@ pub fn headline(status: &Status) -> String {
         None => "This home does not know how the shares stand.".into(),
         Some(..0) => "Too few servers answer to get everything back.".into(),
         Some(0) => "All that was flushed can be read, and no more servers may fail.".into(),
-        Some(spare) => format!("All that was flushed can be read, and any {} may fail.", count(spare, "more server")),
+        Some(spare) => {
+            format!("All that was flushed can be read, and any {} may fail.", count(spare, "more server"))
+        }
     }
 }
 
@@ -57,9 +62,20 @@ fn rows(status: &Status, token: &Token) -> Vec<Row> {
     let mut rows = vec![
         ("Holds", format!("{} of {}", count(status.objects, "object"), size(status.bytes))),
         ("On this machine alone", alone),
-        ("Shares", format!("any {} of {}, in {}", settings.need, settings.shares, count(status.volumes.len(), "volume"))),
+        (
+            "Shares",
+            format!(
+                "any {} of {}, in {}",
+                settings.need,
+                settings.shares,
+                count(status.volumes.len(), "volume")
+            ),
+        ),
         ("Paid until", status.paid_until.map_or("nothing is paid for".into(), time)),
-        ("Cost in 30 days", format!("{}, of a budget of {}", token.format(status.cost), token.format(settings.budget))),
+        (
+            "Cost in 30 days",
+            format!("{}, of a budget of {}", token.format(status.cost), token.format(settings.budget)),
+        ),
         ("Locked", token.format(status.locked)),
         ("Watcher", settings.watcher.as_ref().map_or("none".into(), ToString::to_string)),
     ];
@@ -71,8 +87,13 @@ fn rows(status: &Status, token: &Token) -> Vec<Row> {
 
 fn describe_volume(volume: &VolumeStatus, status: &Status, with_shares: bool) -> String {
     let pending = if volume.pending { ", pending" } else { "" };
-    let mut text =
-        format!("Volume {}: {}, {} of {} shares{pending}", volume.id, size(volume.bytes), volume.healthy, status.settings.shares);
+    let mut text = format!(
+        "Volume {}: {}, {} of {} shares{pending}",
+        volume.id,
+        size(volume.bytes),
+        volume.healthy,
+        status.settings.shares
+    );
     for share in volume.shares.iter().filter(|_| with_shares) {
         let state = format!("{:?}", share.state).to_lowercase();
         text += &format!("\n  {:>2}  {state:8} deal {}  {}", share.index, short(share.deal), share.server);

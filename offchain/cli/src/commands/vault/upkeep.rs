@@ -15,7 +15,8 @@ pub async fn flush(session: &Session) -> Result<Exit> {
     let keeper = open::keeper(session).await?;
     keeper.flush().await?;
     let status = keeper.vault().status(keeper.vault().time()?)?;
-    let paid = status.paid_until.map(|until| format!(", and is paid for until {}", time(until))).unwrap_or_default();
+    let paid =
+        status.paid_until.map(|until| format!(", and is paid for until {}", time(until))).unwrap_or_default();
     let json = json!({ "unplaced_bytes": status.unplaced_bytes, "volumes": status.volumes.len(), "paid_until": status.paid_until });
     session.terminal.result(&json, format!("All that was put is under accepted deals{paid}."))?;
     for warning in status::warnings(&status, keeper.token(), session) {
@@ -27,20 +28,31 @@ pub async fn flush(session: &Session) -> Result<Exit> {
 pub async fn check(session: &Session) -> Result<Exit> {
     let opened = open::reader(session).await?;
     let checked = opened.reader.check().await?;
-    let mut lines = vec![format!("Asked the servers for {} in {}.", size(checked.bytes), count(checked.volumes, "volume"))];
+    let mut lines = vec![format!(
+        "Asked the servers for {} in {}.",
+        size(checked.bytes),
+        count(checked.volumes, "volume")
+    )];
     for share in &checked.bad_shares {
         let place = share.server.as_ref().map(|server| format!(" at {}", server.host())).unwrap_or_default();
-        lines.push(format!("Share {} of volume {}{place} is bad: {}", share.index, share.volume, share.reason));
+        lines.push(format!(
+            "Share {} of volume {}{place} is bad: {}",
+            share.index, share.volume, share.reason
+        ));
     }
     lines.extend(checked.lost.iter().map(|problem| format!("LOST {problem}")));
     let can_all_be_read = checked.lost.is_empty() && !opened.lacks_indexes;
     match (can_all_be_read, checked.bad_shares.is_empty()) {
         (true, true) => lines.push("Every share is whole, and every object is as it was put.".into()),
-        (true, false) => lines.push(format!("Every object can be read. To repair, run {}", session.command(["vault", "run"]))),
+        (true, false) => lines
+            .push(format!("Every object can be read. To repair, run {}", session.command(["vault", "run"]))),
         (false, _) => {}
     }
     if checked.unplaced_bytes > 0 {
-        lines.push(format!("{} are on this machine alone, and were not checked.", size(checked.unplaced_bytes)));
+        lines.push(format!(
+            "{} are on this machine alone, and were not checked.",
+            size(checked.unplaced_bytes)
+        ));
     }
     session.terminal.result(&checked, lines.join("\n"))?;
     Ok(Exit::at_risk_if(!can_all_be_read || !checked.bad_shares.is_empty()))
@@ -57,7 +69,12 @@ pub async fn recover(session: &Session) -> Result<Exit> {
         size(status.bytes),
         count(status.volumes.len(), "volume")
     )];
-    lines.extend(recovered.completed.iter().map(|id| format!("Volume {id} was being placed. It has enough shares, and is kept.")));
+    lines.extend(
+        recovered
+            .completed
+            .iter()
+            .map(|id| format!("Volume {id} was being placed. It has enough shares, and is kept.")),
+    );
     lines.extend(recovered.dropped.iter().map(|id| {
         format!("Volume {id} was being placed, and has too few shares. It is dropped: no flush had vouched for it.")
     }));
