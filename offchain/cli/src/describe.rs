@@ -5,7 +5,7 @@ use rcsp_agent::{
     human::{duration, printable, time},
 };
 use rcsp_chain::Token;
-use rcsp_protocol::{Delivery, Faults, Judge, Payouts, Status, Terms};
+use rcsp_protocol::{Balance, Delivery, Faults, Judge, Payouts, Status, Terms};
 use std::path::Path;
 
 /// A label and its text.
@@ -171,4 +171,10 @@ pub fn money(deal: &Summary, token: &Token) -> Vec<Row> {
         ("next", deadline(deal.next_deadline.as_ref())),
         ("last read", age(deal)),
     ]
+}
+
+/// An estimate, rounded up to hundredths, or to two digits if it is smaller.
+pub fn rounded(amount: Balance, token: &Token) -> String {
+    let step = (token.unit() / 100).min(Balance::pow(10, amount.max(10).ilog10() - 1)).max(1);
+    token.format(amount.div_ceil(step).saturating_mul(step))
 }

@@ -7,6 +7,8 @@ pub mod head;
 pub mod map;
 pub mod records;
 pub mod secret;
+#[cfg(test)]
+mod vectors;
 
 use rcsp_protocol::Digest;
 

@@ -1,6 +1,9 @@
 //! An owner and some servers, in one process.
 
-use crate::shop::{Conduct, Shop};
+use crate::{
+    lossy::Lossy,
+    shop::{Conduct, Shop},
+};
 use rand::{RngCore, SeedableRng};
 use rcsp_agent::{
     client::{self, DealStatus, Policy},
@@ -10,7 +13,7 @@ use rcsp_agent::{
     watcher::{self, Practice},
     Address, Environment, Watcher,
 };
-use rcsp_chain::{runtime::UNIT, Chain, Contracts, Embedded, Signer};
+use rcsp_chain::{runtime::UNIT, Chain, Contracts, Embedded, Signer, Version};
 use rcsp_protocol::{Balance, Millis, Timestamp};
 use rcsp_vault::{
     no_meter, Attributes, Condition, Keeper, Name, Reader, Recovered, Result, Settings, ShareState, Status,
@@ -51,6 +54,8 @@ impl Fuse {
 
 pub struct Lab {
     pub chain: Arc<Embedded>,
+    /// The owner's way to the chain.
+    pub link: Arc<Lossy>,
     pub network: LocalNetwork,
     pub shops: Vec<Shop>,
     pub watcher: Option<Watcher>,
@@ -121,7 +126,10 @@ impl Lab {
             chain.fund(signer.account(), ENDOWMENT).unwrap();
             signer
         };
-        let contracts = Contracts::deploy(chain.clone(), &funded("deployer"), Vec::new()).await.unwrap();
+        let contracts =
+            Contracts::deploy_version(chain.clone(), &funded("deployer"), Vec::new(), Version::NEWEST)
+                .await
+                .unwrap();
         let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
         let (network, owner) = (LocalNetwork::default(), funded("owner"));
         let (sent, fuse) = (Arc::default(), Arc::<Fuse>::default());
@@ -129,8 +137,18 @@ impl Lab {
             let fuse = fuse.clone();
             move |_, _| fuse.burn()
         });
-        let mut lab =
-            Lab { chain, network, shops: Vec::new(), watcher: None, contracts, owner, sent, fuse, folder };
+        let mut lab = Lab {
+            link: Arc::new(Lossy::new(chain.clone())),
+            chain,
+            network,
+            shops: Vec::new(),
+            watcher: None,
+            contracts,
+            owner,
+            sent,
+            fuse,
+            folder,
+        };
         for _ in 0..servers {
             lab.add_shop().await;
         }
@@ -168,11 +186,12 @@ impl Lab {
     /// The owner, in the home of this name.
     pub fn env(&self, home: &str) -> Environment {
         let (sent, fuse) = (self.sent.clone(), self.fuse.clone());
-        let contracts =
-            self.contracts.beside(self.contracts.deployment()).observed_by(move |_, call, outcome| {
+        let contracts = Contracts::at(self.link.clone(), self.contracts.deployment().clone()).observed_by(
+            move |_, call, outcome| {
                 sent.lock().unwrap().extend(outcome.succeeded.then_some(call.name));
                 fuse.burn();
-            });
+            },
+        );
         Environment::new(
             Home::new(self.path().join(home)),
             contracts,

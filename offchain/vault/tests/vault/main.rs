@@ -6,6 +6,7 @@ mod formats;
 mod homes;
 mod lab;
 mod limits;
+mod lossy;
 mod merges;
 mod reads;
 mod renewals;

@@ -2,7 +2,7 @@
 
 use super::{open::vault_if_any, set::Choices};
 use crate::{
-    describe::table,
+    describe::{rounded, table},
     exit::{Exit, WrongUsage},
     session::{token, Session},
 };
@@ -59,6 +59,7 @@ impl Args {
         settings.validate().map_err(|error| WrongUsage(error.to_string()))?;
         let env = session.environment(contracts).await?;
         if self.share_size.is_none() {
+            files::create_private_folder(session.home.path())?;
             settings.fit_disk(files::free_space(session.home.path())?);
         }
         let (account, deployment) = (env.signer.account(), env.contracts.deployment().clone());
@@ -93,14 +94,14 @@ fn describe(settings: &Settings, outlook: &Outlook, token: &Token) -> String {
         ("Budget", format!("{} in 30 days, which buys about {}", token.format(settings.budget), size(outlook.bytes))),
         (
             "Cost in 30 days",
-            format!("{} for the smallest volume, and {} when all that is stored", token.format(outlook.smallest_cost), token.format(outlook.cost)),
+            format!("{} for the smallest volume, and {} when all that is stored", rounded(outlook.smallest_cost, token), rounded(outlook.cost, token)),
         ),
         (
             "Locked",
             format!(
                 "{} for each volume, and {} when all that is stored; twice that from a renewal until the old deals end",
-                token.format(outlook.locked_for_a_volume),
-                token.format(outlook.locked)
+                rounded(outlook.locked_for_a_volume, token),
+                rounded(outlook.locked, token)
             ),
         ),
         ("Deals", format!("paid for {}, and renewed {} ahead", duration(settings.term), duration(settings.ahead))),

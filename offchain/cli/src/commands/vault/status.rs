@@ -3,7 +3,7 @@
 use super::open;
 use crate::{
     advice,
-    describe::{count, table, Row},
+    describe::{count, rounded, table, Row},
     exit::Exit,
     session::Session,
 };
@@ -57,11 +57,13 @@ fn rows(status: &Status, token: &Token) -> Vec<Row> {
     let settings = &status.settings;
     let alone = match status.unplaced_changes {
         0 if status.unplaced_bytes == 0 => "nothing".into(),
-        changes => format!("{}, in {}", size(status.unplaced_bytes), count(changes, "change")),
+        changes => {
+            format!("{} on this machine alone, in {}", size(status.unplaced_bytes), count(changes, "change"))
+        }
     };
     let mut rows = vec![
         ("Holds", format!("{} of {}", count(status.objects, "object"), size(status.bytes))),
-        ("On this machine alone", alone),
+        ("Not yet placed", alone),
         (
             "Shares",
             format!(
@@ -74,9 +76,9 @@ fn rows(status: &Status, token: &Token) -> Vec<Row> {
         ("Paid until", status.paid_until.map_or("nothing is paid for".into(), time)),
         (
             "Cost in 30 days",
-            format!("{}, of a budget of {}", token.format(status.cost), token.format(settings.budget)),
+            format!("{}, of a budget of {}", rounded(status.cost, token), token.format(settings.budget)),
         ),
-        ("Locked", token.format(status.locked)),
+        ("Locked", rounded(status.locked, token)),
         ("Watcher", settings.watcher.as_ref().map_or("none".into(), ToString::to_string)),
     ];
     if !status.checked {
