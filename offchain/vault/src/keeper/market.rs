@@ -223,7 +223,7 @@ impl<'a> Market<'a> {
             match self.appraise(account, size)? {
                 Err(objection) => reasons.add(1, "have terms that are refused", objection),
                 Ok(_) if experience.is_paused(record.now) && !is_forgiven => {
-                    reasons.add(1, "have just failed to take a share", String::new());
+                    reasons.add(1, "have just failed to take a share", experience.last_setback);
                 }
                 Ok(price) => {
                     let fit =

@@ -250,7 +250,7 @@ impl Keeper {
                         })?;
                     }
                     Experience::update(sql, &server.account().to_string(), |experience| {
-                        experience.note_setback(now)
+                        experience.note_setback(now, error.to_string())
                     })
                 })?;
                 Ok(false)

@@ -114,6 +114,7 @@ impl Keeper {
             view.shares().filter(|share| !share.note.is_blamed && !share.record.is_lost).filter(is_to_blame)
         {
             let (record, is_lost) = (&share.record, share.state == ShareState::Lost);
+            let since = share.note.accept_by.map_or(view.now, |time| time.min(view.now));
             let what = if is_lost { "is lost" } else { "was not accepted" };
             tracing::warn!(
                 "share {} of volume {} {what} at {}",
@@ -125,8 +126,7 @@ impl Keeper {
                 ShareNote::update(sql, &record.name(), |note| note.is_blamed = true)?;
                 Experience::update(sql, &record.account().to_string(), |experience| match is_lost {
                     true => experience.note_loss(view.now),
-                    false => experience
-                        .note_setback(share.note.accept_by.map_or(view.now, |time| time.min(view.now))),
+                    false => experience.note_setback(since, "it did not accept".into()),
                 })
             })?;
         }

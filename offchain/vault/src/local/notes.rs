@@ -81,6 +81,8 @@ pub struct Experience {
     pub lost_at: Option<Timestamp>,
     /// The deals in a row that did not start, and when the last of them failed.
     pub setbacks: Option<(u32, Timestamp)>,
+    /// Why the last did, in words for a person.
+    pub last_setback: String,
 }
 
 impl Experience {
@@ -95,7 +97,8 @@ impl Experience {
         self.lost_at = Some(now);
     }
 
-    pub fn note_setback(&mut self, now: Timestamp) {
+    pub fn note_setback(&mut self, now: Timestamp, why: String) {
+        self.last_setback = why;
         self.bad = self.bad.saturating_add(1);
         self.setbacks = Some((self.setbacks.map_or(1, |(count, _)| count.saturating_add(1)), now));
     }

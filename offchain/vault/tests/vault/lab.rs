@@ -120,6 +120,11 @@ pub fn copy_folder(from: &Path, to: &Path) {
 
 impl Lab {
     pub async fn new(servers: usize) -> Lab {
+        let _ = tracing_subscriber::fmt()
+            .with_test_writer()
+            .without_time()
+            .with_max_level(tracing::Level::WARN)
+            .try_init();
         let chain = Arc::new(Embedded::running().with_fees());
         let funded = |name: &str| {
             let signer = Signer::from_uri(&format!("//lab//{name}")).unwrap();

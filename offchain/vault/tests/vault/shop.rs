@@ -71,7 +71,7 @@ pub fn price_list() -> PriceList {
     };
     let mut list =
         PriceList::new("storage", Shape::for_file(3), windows, vec![tier(64 << 20, 25), tier(16 << 30, 50)]);
-    (list.demand_fee, list.accept_delay) = (5 * CENT, 0);
+    (list.demand_fee, list.accept_delay) = (CENT / 2, 0);
     list
 }
 
@@ -82,7 +82,7 @@ fn store(env: &Environment) -> Store {
 impl Shop {
     pub async fn open(env: Environment, network: &LocalNetwork, host: &str) -> Shop {
         let mut business = Business::new(host, price_list());
-        (business.reserve, business.capacity) = (0, 1 << 40);
+        (business.reserve, business.capacity) = (0, 1 << 30);
         fs::create_dir_all(env.home.path()).unwrap();
         store(&env).create().await.unwrap();
         let shop = Shop {

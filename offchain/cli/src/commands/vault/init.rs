@@ -55,6 +55,7 @@ impl Args {
             (None, None) => (settings.need, settings.shares),
         };
         settings.share_size = self.share_size.unwrap_or(settings.share_size);
+        settings.watcher = session.settings()?.watcher;
         self.choices.apply_to(&mut settings);
         settings.validate().map_err(|error| WrongUsage(error.to_string()))?;
         let env = session.environment(contracts).await?;
