@@ -13,7 +13,9 @@ mod manual;
 mod node;
 mod options;
 mod rig;
+mod speed;
 mod trust;
+mod vault;
 mod versions;
 
 use libtest_mimic::{Arguments, Trial};
@@ -32,6 +34,7 @@ type Test = (&'static str, fn(&Testnet));
 
 /// The longest come first, so that the others run beside them.
 const ON_ANY_CHAIN: &[Test] = named![
+    vault::the_key_alone_brings_a_folder_back_and_lost_shares_are_replaced,
     faults::the_links_stall_drop_and_are_cut,
     faults::every_daemon_is_killed_in_every_phase,
     deals::ten_deals_from_three_clients_miss_no_window,
@@ -49,14 +52,18 @@ const ON_ANY_CHAIN: &[Test] = named![
     options::a_deal_is_renewed_and_then_closed_by_consent,
     options::a_promise_is_checked_and_collected,
     options::any_statement_can_be_agreed,
+    vault::pipes_programs_and_ranges_go_in_and_out_as_the_help_says,
     trust::a_wrong_peer_or_deployment_gets_no_secret_and_no_money,
     trust::a_wrong_token_reads_and_writes_nothing,
     faults::a_killed_upload_resumes_and_is_paid_once,
     manual::the_demo_runs_on_a_node,
 ];
 
-const ON_A_DEVNET: &[Test] =
-    named![manual::the_walkthrough_works_as_it_stands, manual::the_recovery_works_as_it_stands,];
+const ON_A_DEVNET: &[Test] = named![
+    manual::the_walkthrough_works_as_it_stands,
+    manual::the_recovery_works_as_it_stands,
+    manual::the_vault_works_as_it_stands,
+];
 
 const ON_THE_NODE: &[Test] = named![
     faults::the_node_is_restarted,
@@ -67,6 +74,9 @@ const ON_THE_NODE: &[Test] = named![
 /// These want the machine to themselves: name one, with `--ignored`.
 const HEAVY_ON_ANY_CHAIN: &[Test] =
     named![deals::a_hundred_deals_miss_no_window, manual::every_demo_scenario_runs_on_a_node,];
+
+const HEAVY_ON_A_DEVNET: &[Test] =
+    named![speed::a_large_file_beside_tahoe, speed::many_small_files, speed::the_memory_of_each_command,];
 
 const HEAVY_ON_THE_NODE: &[Test] = named![costs::weigh_the_calls,];
 
@@ -121,7 +131,7 @@ impl Suite {
 
     fn heavy(self) -> Vec<Test> {
         match self {
-            Suite::Devnet => HEAVY_ON_ANY_CHAIN.into(),
+            Suite::Devnet => [HEAVY_ON_ANY_CHAIN, HEAVY_ON_A_DEVNET].concat(),
             Suite::Node => [HEAVY_ON_ANY_CHAIN, HEAVY_ON_THE_NODE].concat(),
             Suite::Compat => Vec::new(),
         }

@@ -54,6 +54,16 @@ pub fn the_recovery_works_as_it_stands(_shared: &Testnet) {
     assert!(printed.contains("Imported") && printed.contains("against the chain"), "{printed}");
 }
 
+pub fn the_vault_works_as_it_stands(_shared: &Testnet) {
+    let page = page("vault.md");
+    let printed = paste(&page, &[("rcsp", Release::Present.binary())]);
+    assert_printed_as_shown(
+        &printed,
+        &page,
+        &["All that was flushed", "Holds", "Not yet placed", "Shares", "Locked"],
+    );
+}
+
 pub fn the_walkthrough_goes_on_with_a_node(_shared: &Testnet) {
     let page = page("walkthrough.md");
     let (_, on_a_node) = page.split_once(ON_A_NODE).unwrap();

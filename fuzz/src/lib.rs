@@ -22,7 +22,7 @@ pub struct Decoder {
 }
 
 /// All of them.
-pub const ALL: [Decoder; 9] = [
+pub const ALL: [Decoder; 11] = [
     Decoder { name: "receipt", decode: receipt },
     Decoder { name: "statement", decode: statement },
     Decoder { name: "piece", decode: piece },
@@ -32,6 +32,8 @@ pub const ALL: [Decoder; 9] = [
     Decoder { name: "duration", decode: duration },
     Decoder { name: "request", decode: request },
     Decoder { name: "settings", decode: settings },
+    Decoder { name: "volume", decode: rcsp_vault::internals::decode_head },
+    Decoder { name: "map", decode: map },
 ];
 
 /// Whether any reader took the bytes. They come as an array so that every one has been tried.
@@ -77,6 +79,11 @@ fn piece(mut bytes: &[u8]) -> bool {
     let proof = PieceProof { index, piece: sealed, path: Vec::new() };
     assert_eq!(audit(root, 1).judge::<Sha2>(&proof), piece::Finding::Invalid);
     true
+}
+
+/// The items of a vault's map once they are opened.
+fn map(mut bytes: &[u8]) -> bool {
+    Vec::<Vec<u8>>::decode(&mut bytes).is_ok_and(|items| rcsp_vault::internals::decode_map(&items))
 }
 
 fn tree(bytes: &[u8]) -> bool {

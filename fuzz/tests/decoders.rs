@@ -17,6 +17,14 @@ fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(folder.join(name)).unwrap()
 }
 
+fn vault_vectors() -> serde_json::Value {
+    serde_json::from_str(include_str!("../../docs/vault-vectors.json")).unwrap()
+}
+
+fn unhex(text: &serde_json::Value) -> Vec<u8> {
+    hex::decode(text.as_str().unwrap()).unwrap()
+}
+
 fn noise(len: usize, seed: u64) -> Vec<u8> {
     let mut bytes = vec![0; len];
     ChaCha8Rng::seed_from_u64(seed).fill(&mut bytes[..]);
@@ -59,6 +67,11 @@ fn valid_inputs(decoder: &str) -> Vec<Vec<u8>> {
             .into(),
             (0u8, [1u8; 64], 0u8, 1u32, price, noise(9, 1), noise(99, 2)).encode(),
         ],
+        "volume" => vec![unhex(&vault_vectors()["head"])],
+        "map" => {
+            let padded = |item: &serde_json::Value| [unhex(&item["plain"]), vec![0; 16]].concat();
+            vec![vault_vectors()["map"].as_array().unwrap().iter().map(padded).collect::<Vec<_>>().encode()]
+        }
         new => panic!("the decoder {new} needs valid inputs here"),
     }
 }

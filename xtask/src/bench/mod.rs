@@ -70,6 +70,26 @@ pub fn run(args: Args) -> Result<()> {
         }
         lines += &cargo.read()?;
     }
+    // The last needs more room than a RAM disk has.
+    for (name, folder) in [
+        ("a_large_file_beside_tahoe", args.scratch.clone()),
+        ("many_small_files", args.scratch.clone()),
+        ("the_memory_of_each_command", std::env::temp_dir()),
+    ] {
+        let mut cargo = shell::cargo();
+        cargo.args([
+            "test",
+            "--release",
+            "--locked",
+            "--workspace",
+            "--test",
+            "devnet",
+            "--",
+            "--ignored",
+            name,
+        ]);
+        lines += &cargo.env("TMPDIR", folder).read()?;
+    }
     match node::find() {
         Some(node) => lines += &e2e::runner(&node)?.args(["--ignored", "weigh_the_calls"]).read()?,
         None => {

@@ -27,6 +27,14 @@ fn target(figure: &Figure) -> Target {
         }
         "weight_complain" => Target::AtMost(4.0),
         "deposit_a_cycle" => Target::AtMost(0.01),
+        "vault_put_and_flush" => Target::RatioAtMost(0.333),
+        "vault_get" => Target::RatioAtMost(0.1),
+        "vault_get_with_three_data_shares_gone" => Target::RatioAtMost(0.166),
+        "vault_get_with_one_server_at_1_MB/s" => Target::RatioAtMost(1.5),
+        "vault_get_with_50_ms_a_round_trip" => Target::RatioAtMost(2.0),
+        "vault_repair_of_one_share" => Target::RatioAtMost(1.0),
+        "vault_peak_of_any_command" => Target::AtMost(512.0),
+        files if files.ends_with("_of_100,000_files") => Target::RatioAtMost(12.0),
         "prove_growth" => Target::RatioAtMost(1.5),
         s3 if s3.contains("on S3") => Target::AtMost(2.0),
         idle if idle.starts_with("idle server") => Target::AtMost(1.0),
@@ -44,7 +52,12 @@ fn rounded(number: f64) -> String {
 
 pub fn markdown(figures: &[Figure]) -> String {
     // Of memory, the largest size tells all, with its growth.
-    let largest = figures.iter().map(|figure| figure.size_mib).max().flatten();
+    let largest = figures
+        .iter()
+        .filter(|figure| figure.what.ends_with("_memory"))
+        .map(|figure| figure.size_mib)
+        .max()
+        .flatten();
     let mut figures: Vec<(usize, &Figure)> = figures
         .iter()
         .filter(|figure| !figure.what.ends_with("_memory") || figure.size_mib == largest)

@@ -156,6 +156,8 @@ async fn json_and_routes_of_a_deal() -> rcsp_agent::Result<()> {
     let proof_window = take_turns(&world.agents()).await?.unwrap();
     values.push(("close split", json!(close::paying(&contracts, id, 1).await?)));
     world.server.promise(id, signers[2].account(), 1, &desk.path("note")).await?;
+    let ranges = rcsp_agent::client::Ranges::new(world.network.clone().into(), None);
+    assert_eq!(ranges.read(&receipt, 1..3).await?, b"bc");
     world.rot(id, 5, 0)?;
     world.client.chain().wait_until(proof_window).await;
     take_turns(&world.agents()).await?;

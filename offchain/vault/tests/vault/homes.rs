@@ -1,6 +1,7 @@
 //! Homes that are lost, put back, or there twice.
 
 use crate::{lab::*, shop::Conduct};
+use rcsp_chain::Chain;
 use rcsp_vault::{Error, Keeper, Reader, Role};
 
 #[tokio::test(start_paused = true)]
@@ -84,14 +85,16 @@ async fn any_machine_with_the_key_reads_and_the_keeper_goes_on() {
 async fn a_node_that_is_behind_changes_nothing() {
     let lab = Lab::new(2).await;
     let keeper = lab.holding(settings(1, 2), b"contents").await;
-    drop(keeper);
-    // The same chain, as it was before the flush.
-    let behind = Lab::new(2).await;
-    behind.init(settings(1, 2)).await;
-    copy_folder(&lab.path().join("home"), &behind.path().join("ahead"));
-    let (keeper, sent) = (behind.open("ahead"), behind.sent(""));
-    assert!(matches!(behind.with(keeper.upkeep()).await, Err(Error::NodeBehind { found: 1, .. })));
-    assert_eq!((behind.sent(""), keeper.vault().role().unwrap()), (sent, Role::Keeper));
+    let before = lab.chain.present().await.unwrap();
+    keeper.set(|settings| settings.budget += 1).await.unwrap();
+    *lab.link.stuck_at.lock().unwrap() = Some(before);
+    put(&keeper, "more", b"contents");
+    let sent = lab.sent("");
+    assert!(matches!(lab.with(keeper.flush()).await, Err(Error::NodeBehind { .. })));
+    assert!(matches!(lab.with(keeper.upkeep()).await, Err(Error::NodeBehind { .. })));
+    assert_eq!((lab.sent(""), keeper.vault().role().unwrap()), (sent, Role::Keeper));
+    *lab.link.stuck_at.lock().unwrap() = None;
+    lab.flush(&keeper).await;
 }
 
 #[tokio::test(start_paused = true)]

@@ -122,6 +122,7 @@ impl Lab {
     pub async fn new(servers: usize) -> Lab {
         let _ = tracing_subscriber::fmt()
             .with_test_writer()
+            .with_ansi(false)
             .without_time()
             .with_max_level(tracing::Level::WARN)
             .try_init();

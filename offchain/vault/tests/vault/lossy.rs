@@ -22,11 +22,13 @@ pub struct Lossy {
     real: Arc<Embedded>,
     /// Of the next transactions. All later ones land.
     pub fates: Mutex<VecDeque<Fate>>,
+    /// The block at which the node has stopped.
+    pub stuck_at: Mutex<Option<Head>>,
 }
 
 impl Lossy {
     pub fn new(real: Arc<Embedded>) -> Lossy {
-        Lossy { real, fates: Mutex::default() }
+        Lossy { real, fates: Mutex::default(), stuck_at: Mutex::default() }
     }
 }
 
@@ -37,7 +39,11 @@ impl Chain for Lossy {
     }
 
     async fn head(&self) -> Result<Head> {
-        self.real.present().await
+        let stuck_at = *self.stuck_at.lock().unwrap();
+        match stuck_at {
+            Some(head) => Ok(head),
+            None => self.real.present().await,
+        }
     }
 
     async fn wait_until(&self, time: Timestamp) {

@@ -31,8 +31,11 @@ async fn small_volumes_become_one_and_their_deals_end_only_then() {
 async fn a_write_a_copy_and_a_deletion_during_a_merge_win_after_recovery_too() {
     let lab = Lab::new(2).await;
     let keeper = four_volumes(&lab).await;
-    while !lab.status(&keeper).await.volumes.iter().any(|volume| volume.pending) {
-        assert!(lab.killed_at(lab.sent("") as u64 % 7 + 3, keeper.upkeep()).await.is_none());
+    for event in 1.. {
+        assert!(lab.killed_at(event, keeper.upkeep()).await.is_none());
+        if lab.status(&keeper).await.volumes.iter().any(|volume| volume.pending) {
+            break;
+        }
     }
     let vault = keeper.vault();
     put(&keeper, "a", b"newer");

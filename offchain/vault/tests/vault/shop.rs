@@ -66,7 +66,7 @@ pub fn price_list() -> PriceList {
         proof: half,
         quiet: 0,
         complaint: DAY,
-        answer: 12 * HOUR,
+        answer: 6 * HOUR,
         report: DAY,
     };
     let mut list =
