@@ -1,6 +1,10 @@
 //! The server's complaints, and its answers to demands, before the contract or an arbiter.
 
-use super::{review::is_lost, Inner, Record};
+use super::{
+    review::is_lost,
+    turns::{Turn, Turns},
+    Inner, Record,
+};
 use crate::{
     deal::{
         dispute::named,
@@ -12,22 +16,21 @@ use crate::{
     Address, Result,
 };
 use rcsp_chain::{Call, DealView};
-use rcsp_protocol::{AccountId, Cycle, PieceIndex};
+use rcsp_protocol::{AccountId, Cycle, PieceIndex, Timestamp};
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{Arc, Mutex},
 };
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 /// The responses on their way to one judge at once. Each is a few megabytes of memory.
 const ANSWERS_AT_ONCE: usize = 16;
 
 /// A turn to send a response to `judge`. These turns are apart from those of proofs and of other judges, so that
 /// neither many demands nor an arbiter that stalls can cost the server anything in another deal.
-async fn turn_before(judge: AccountId) -> Option<OwnedSemaphorePermit> {
-    static TURNS: Mutex<BTreeMap<AccountId, Arc<Semaphore>>> = Mutex::new(BTreeMap::new());
-    let turns = lock(&TURNS).entry(judge).or_insert_with(|| Semaphore::new(ANSWERS_AT_ONCE).into()).clone();
-    turns.acquire_owned().await.ok()
+async fn turn_before(judge: AccountId, deadline: Timestamp) -> Option<Turn> {
+    static TURNS: Mutex<BTreeMap<AccountId, Arc<Turns>>> = Mutex::new(BTreeMap::new());
+    let turns = lock(&TURNS).entry(judge).or_insert_with(|| Turns::new(ANSWERS_AT_ONCE)).clone();
+    turns.take(deadline).await
 }
 
 impl Inner {
@@ -72,7 +75,9 @@ impl Inner {
     ) -> Result<()> {
         let id = view.id;
         let terms = &view.deal.terms;
-        let _turn = turn_before(view.contracts().address()).await;
+        // More demands can only move the deadline later.
+        let deadline = view.schedule().answer(view.deal.demands.made).end;
+        let _turn = turn_before(view.contracts().address(), deadline).await;
         let (query, _) = sealed.standing(view, cycle).responded()?;
         let response = self.demanded_response(view, record, sealed, cycle).await?;
         let is_valid = |response: &Response| sealed.identify(cycle, &[], &query, response).is_none();
@@ -85,8 +90,7 @@ impl Inner {
             (first..terms.shape.pieces).map(|index| response.proof(PieceIndex(index))).collect();
         let batches = proofs.chunks(Call::pieces_per_answer(&terms.shape));
         let calls: Vec<Call> = batches.map(|pieces| view.contracts().answer(id, cycle, pieces)).collect();
-        // More demands can only move the deadline later.
-        self.side.send(id, &calls, Some(view.schedule().answer(view.deal.demands.made).end)).await?;
+        self.side.send(id, &calls, Some(deadline)).await?;
         self.counters.demands_answered.inc();
         tracing::info!("answered the demand of cycle {cycle} in {} transactions", calls.len());
         Ok(())
@@ -108,7 +112,7 @@ impl Inner {
             let demanded: BTreeSet<Cycle> =
                 arbiter.parse(&arbiter.plead(id, &self.side.sign(view, Plea::ListDemands)).await?)?;
             for cycle in view.course().all_cycles().filter(|cycle| demanded.contains(cycle)) {
-                let _turn = turn_before(address.account()).await;
+                let _turn = turn_before(address.account(), view.schedule().answer(0).end).await;
                 let response = self.demanded_response(view, record, sealed, cycle).await?;
                 // With nothing to send, saying so spares everybody the wait for the deadline.
                 let response = response.map(|response| response.bytes).unwrap_or_default();

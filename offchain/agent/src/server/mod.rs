@@ -30,6 +30,7 @@ mod space;
 mod status;
 mod stock;
 mod template;
+mod turns;
 
 pub use crate::store::Store;
 pub use backup::{backup, restore, Restored};

@@ -135,7 +135,6 @@ impl Template {
             half_cycle = duration(cycle / 2),
             complaint = duration(cycle),
             answer = whole_seconds((cycle / (DAY / (30 * MINUTE))).max(3 * MINUTE)),
-            answer_time = whole_seconds((cycle / (DAY / (30 * SECOND))).clamp(10 * SECOND, 30 * SECOND)),
             report = whole_seconds((cycle / 4).max(3 * MINUTE)),
             notice = PriceList::DEFAULT_NOTICE,
             ahead = PriceList::DEFAULT_AHEAD,
