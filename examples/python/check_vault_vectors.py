@@ -53,7 +53,9 @@ def check_map(vectors: Json, volume: Volume) -> None:
         nonce, length = bytes.fromhex(item["nonce"]), 528 if position else 8192
         plain = bytes.fromhex(item["plain"]).ljust(length - 29, b"\0")
         sealed = cipher.encrypt(nonce, plain, b"\x01" + uint(32, position))
-        expect(f"item {position}", sha256(b"\x01", nonce, sealed), item["sealed_sha256"])
+        expect(
+            f"item {position}", sha256(b"\x01", nonce, sealed), item["sealed_sha256"]
+        )
         records.append(Cursor(plain))
 
     settings, record, share = records

@@ -176,4 +176,36 @@ mod tests {
         let error = Head::parse(bytes).err().unwrap().to_string();
         assert!(error.starts_with("a volume has format version 2"), "{error}");
     }
+
+    /// A recovery fetches the heads and nothing else.
+    #[test]
+    fn the_heads_of_a_tebibyte_in_objects_of_64_mebibytes_are_under_a_ten_thousandth_of_it() {
+        use crate::{
+            format::entry::{Body, Run},
+            Attributes, Kind, Settings,
+        };
+        let settings = Settings::new(1);
+        let extent = Extent { id: [1; 16], len: settings.longest_extent() as u32, sha256: [2; 32] };
+        let runs =
+            vec![Run { extent: extent.id, offset: 0, len: extent.len }; (64 << 20) / extent.len as usize];
+        let attributes = Attributes { modified: Some((0, 0)), mode: Some(0), ..Attributes::default() };
+        let body = Body { runs, ..Body::without_bytes(Kind::File, attributes) };
+        let entry = Entry { name: Name::new("n".repeat(100)).unwrap(), version: 1, body: Some(body) };
+        let (mut builder, mut fetched) = (HeadBuilder::new(settings.volume_size()), 0);
+        // At worst every share is asked for each stored block.
+        let mut seal = |builder: HeadBuilder| {
+            fetched += 6 * 1040 * builder.finish(3, 6).unwrap().bytes.len().div_ceil(1024)
+        };
+        for _object in 0..(1 << 20) / 64 {
+            for _ in entry.runs() {
+                while builder.add_extent(&extent).is_none() {
+                    seal(std::mem::replace(&mut builder, HeadBuilder::new(settings.volume_size())));
+                }
+            }
+            assert!(builder.add_entry(&entry));
+        }
+        seal(builder);
+        println!("{fetched} bytes");
+        assert!(fetched < (1 << 40) / 10_000, "{fetched}");
+    }
 }

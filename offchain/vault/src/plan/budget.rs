@@ -6,6 +6,8 @@ use rcsp_agent::client::Quote;
 use rcsp_protocol::{Balance, Millis};
 
 const MONTH: Millis = 30 * DAY;
+/// A merge, and a flush in each cycle of the usual notice.
+const VOLUMES_AHEAD: Balance = 4;
 
 pub fn sum(amounts: impl IntoIterator<Item = Balance>) -> Balance {
     amounts.into_iter().fold(0, Balance::saturating_add)
@@ -100,10 +102,10 @@ impl View {
         sum([self.spending(), sum(totals()), left])
     }
 
-    /// Even when the deals under notice have ended, there will be no room for another volume.
+    /// Whether it is time to merge, if the next flushes are to find room. A merge frees none until its notice has run.
     pub fn is_budget_tight(&self) -> bool {
         let staying = sum(self.shares().filter(|share| !share.has_notice()).map(|share| self.cost_of(share)));
-        let shares = reserved_shares(self.settings()) + Balance::from(self.settings().shares);
+        let shares = reserved_shares(self.settings()) + VOLUMES_AHEAD * Balance::from(self.settings().shares);
         staying.saturating_add(self.dearest_share().saturating_mul(shares)) > self.settings().budget
     }
 }

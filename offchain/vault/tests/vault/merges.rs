@@ -89,3 +89,20 @@ async fn a_vault_that_is_emptied_ends_up_paying_nothing_with_every_deposit_back(
     // Four deals of three days, their fees and agreements, and the map's first item.
     assert!(ENDOWMENT - lab.balance().await < 1000 * CENT, "{}", (ENDOWMENT - lab.balance().await) / CENT);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_budget_of_eleven_small_volumes_takes_a_flush_every_day() {
+    let lab = Lab::new(2).await;
+    let mut settings = settings(1, 2);
+    (settings.term, settings.ahead) = (60 * DAY, 30 * DAY);
+    settings.budget =
+        11 * rcsp_vault::Outlook::of(&lab.env("home"), &lab.policy(), &settings).await.unwrap().smallest_cost;
+    let keeper = lab.init(settings).await;
+    for day in 0..24 {
+        put(&keeper, &format!("day {day}"), &noise(day, 300_000));
+        lab.flush(&keeper).await;
+        lab.upkeep(&keeper).await;
+        lab.pass(DAY, &[]).await;
+    }
+    assert_eq!(names(&lab.recover("new").await.0).len(), 24);
+}
