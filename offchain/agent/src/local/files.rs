@@ -65,7 +65,7 @@ pub fn create_private(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 /// Writes a file as [`create_private`] does, in the place of any that is there.
-pub(crate) fn replace_private(path: &Path, bytes: &[u8]) -> Result<()> {
+pub fn replace_private(path: &Path, bytes: &[u8]) -> Result<()> {
     write_private(path, bytes, NamedTempFile::persist).map_err(Error::io(path))
 }
 
