@@ -13,6 +13,7 @@ mod manual;
 mod node;
 mod options;
 mod rig;
+mod s3;
 mod speed;
 mod trust;
 mod vault;
@@ -21,6 +22,7 @@ mod versions;
 use libtest_mimic::{Arguments, Trial};
 use rcsp_chain::Version;
 use rig::{Backend, Testnet};
+use s3::Tool;
 use std::{
     process::ExitCode,
     sync::{Arc, OnceLock},
@@ -63,6 +65,13 @@ const ON_A_DEVNET: &[Test] = named![
     manual::the_walkthrough_works_as_it_stands,
     manual::the_recovery_works_as_it_stands,
     manual::the_vault_works_as_it_stands,
+];
+
+/// Each has a devnet of its own, and is skipped where its client is not installed.
+const WITH_S3_CLIENTS: [(Tool, &[Test]); 3] = [
+    (Tool::Restic, named![s3::restic_backs_up_prunes_and_restores_after_the_loss_of_the_home,]),
+    (Tool::Rclone, named![s3::rclone_syncs_odd_names_and_parts_and_then_sends_nothing,]),
+    (Tool::Boto3, named![s3::boto3_works_with_its_defaults_and_all_survives_a_recovery,]),
 ];
 
 const ON_THE_NODE: &[Test] = named![
@@ -137,6 +146,13 @@ impl Suite {
         }
     }
 
+    fn with_s3_clients(self) -> &'static [(Tool, &'static [Test])] {
+        match self {
+            Suite::Devnet => &WITH_S3_CLIENTS,
+            Suite::Node | Suite::Compat => &[],
+        }
+    }
+
     /// Runs the tests that the program's arguments select, as any Rust test binary does.
     pub fn run(self) -> ExitCode {
         let mut arguments = Arguments::from_args();
@@ -154,6 +170,16 @@ impl Suite {
         };
         let usual = self.usual().into_iter().map(&trial);
         let heavy = self.heavy().into_iter().map(|test| trial(test).with_ignored_flag(true));
-        libtest_mimic::run(&arguments, usual.chain(heavy).collect()).exit_code()
+        let mut trials: Vec<Trial> = usual.chain(heavy).collect();
+        for (tool, tests) in self.with_s3_clients() {
+            let is_missing = !tool.is_installed();
+            for test in tests.iter().copied().map(&trial) {
+                if is_missing {
+                    eprintln!("SKIPPED: {}, because {tool:?} is not installed", test.name());
+                }
+                trials.push(test.with_ignored_flag(is_missing));
+            }
+        }
+        libtest_mimic::run(&arguments, trials).exit_code()
     }
 }

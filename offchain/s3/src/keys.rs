@@ -10,7 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-const FILE: &str = "s3-keys.json";
+const FILE: &str = "vault-s3-keys.json";
 const FORMAT: &str = "rcsp-s3-keys";
 const VERSION: u64 = 1;
 /// The lengths of Amazon's keys, which some tools insist on.

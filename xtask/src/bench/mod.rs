@@ -18,6 +18,9 @@ pub struct Args {
     /// A folder on a RAM disk, with room for 3.5 times the largest size
     #[arg(long, default_value = "/dev/shm")]
     scratch: PathBuf,
+    /// A folder on a disk, with 15 GiB free, for the S3 endpoint
+    #[arg(long, default_value = "/var/tmp")]
+    disk: PathBuf,
     /// The files' sizes
     #[arg(long, value_name = "MIB", value_delimiter = ',', default_value = "64,400,1024,4096")]
     sizes: Vec<u64>,
@@ -90,6 +93,7 @@ pub fn run(args: Args) -> Result<()> {
         ]);
         lines += &cargo.env("TMPDIR", folder).read()?;
     }
+    lines += &bench().args(["s3", "--"]).arg(&args.disk).read()?;
     match node::find() {
         Some(node) => lines += &e2e::runner(&node)?.args(["--ignored", "weigh_the_calls"]).read()?,
         None => {

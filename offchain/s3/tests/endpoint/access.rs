@@ -54,7 +54,7 @@ fn rotated_keys_take_the_place_of_the_old_at_once() {
     let renewed = Client { id: keys.access_key_id().into(), secret: keys.secret_access_key().into(), ..stage.s3.clone() };
     renewed.get("/bucket").succeeds();
 
-    fs::remove_file(stage.vault().home().path().join("s3-keys.json")).unwrap();
+    fs::remove_file(stage.vault().home().path().join("vault-s3-keys.json")).unwrap();
     renewed.get("/bucket").fails(500, "InternalError");
 }
 
@@ -62,7 +62,7 @@ fn rotated_keys_take_the_place_of_the_old_at_once() {
 fn the_file_of_keys_is_private_and_versioned() {
     let folder = tempfile::tempdir().unwrap();
     let home = Home::new(folder.path());
-    let path = folder.path().join("s3-keys.json");
+    let path = folder.path().join("vault-s3-keys.json");
     let keys = Keys::of(&home).unwrap();
     let secret = keys.secret_access_key();
     assert_eq!(Keys::of(&home).unwrap().secret_access_key(), secret);
