@@ -1,5 +1,6 @@
 //! Requests that are signed as Amazon documents it, and their replies. Each has a connection of its own.
 
+use crate::stage::PATIENCE;
 use ring::{digest, hmac};
 use s3s::dto::{Timestamp, TimestampFormat};
 use std::{
@@ -9,8 +10,6 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-/// This only keeps a broken test from hanging.
-const PATIENCE: Duration = Duration::from_secs(300);
 pub const UNSIGNED: &str = "UNSIGNED-PAYLOAD";
 pub const PAYLOAD: &str = "x-amz-content-sha256";
 
