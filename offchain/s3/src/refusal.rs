@@ -33,8 +33,8 @@ impl Refusal {
     }
 
     /// A fault of this machine. Its cause may name files, so only the log has it.
-    pub fn internal(cause: &(dyn std::error::Error + 'static)) -> Refusal {
-        tracing::error!(message = cause, "in" = "the S3 endpoint");
+    pub fn internal(cause: &dyn std::error::Error) -> Refusal {
+        tracing::error!("an S3 request has failed: {cause}");
         refusal!(InternalError, "the endpoint has failed, and its log says why")
     }
 

@@ -4,6 +4,7 @@ pub mod client;
 mod deal;
 mod local;
 pub mod log;
+mod s3;
 mod server;
 pub mod vault;
 
@@ -15,6 +16,9 @@ use rcsp_agent::Error;
 pub fn about(error: &anyhow::Error, session: &Session) -> Option<String> {
     if let Some(error) = error.downcast_ref() {
         return vault::about(error, session);
+    }
+    if let Some(error) = error.downcast_ref() {
+        return s3::about(error, session);
     }
     match error.downcast_ref() {
         Some(error) => about_agent(error, session),

@@ -16,6 +16,7 @@ use rcsp_agent::{
 };
 use rcsp_chain::Version;
 use rcsp_protocol::{AccountId, DealId, Millis};
+use rcsp_s3::Endpoint;
 use rcsp_vault::Keeper;
 use serde_json::json;
 use std::{error::Error, sync::Arc};
@@ -46,6 +47,11 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, session: &Session) -> Result<Exit> {
+        self.run_with(session, None).await
+    }
+
+    /// The home's vault is served at `s3`.
+    pub async fn run_with(self, session: &Session, s3: Option<Endpoint>) -> Result<Exit> {
         let _lock = session.home.lock()?;
         let account = session.account()?;
         let contracts =
@@ -71,12 +77,12 @@ impl Args {
         let deals = client.live_deals()?.len();
         let work = if keeper.is_some() { "Keeping the vault, and auditing" } else { "Auditing" };
         session.terminal.result(
-            &json!({ "account": account, "live_deals": deals, "s3": null, "monitor": null }),
+            &json!({ "account": account, "live_deals": deals, "s3": s3.as_ref().map(Endpoint::url), "monitor": null }),
             format!("{work} {} for {account}", count(deals, "deal")),
         )?;
         let upkeep = async {
             if let Some(keeper) = &keeper {
-                keeper.run().await;
+                tokio::join!(keeper.run(), vault::s3::serve(s3, keeper));
             }
         };
         tokio::join!(reconcile::forever(Arc::new(client)), upkeep);

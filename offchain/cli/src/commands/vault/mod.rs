@@ -6,6 +6,7 @@ mod ls;
 pub mod open;
 mod put;
 mod run;
+pub mod s3;
 mod set;
 pub mod status;
 mod upkeep;
@@ -58,6 +59,8 @@ Example:
     Recover,
     /// Change the budget, the terms, the watcher or the choice of servers
     Set(set::Args),
+    /// Show the keys of the S3 endpoint, as lines for a shell
+    S3Keys(s3::KeysArgs),
 }
 
 impl Command {
@@ -78,6 +81,7 @@ impl Command {
             Command::Run(args) => args.run(session).await,
             Command::Recover => upkeep::recover(session).await,
             Command::Set(args) => args.run(session).await,
+            Command::S3Keys(args) => args.run(session),
         }
     }
 }

@@ -11,10 +11,13 @@ deals too; --renew and --ahead are for those alone.
 
 Examples:
   rcsp vault run
+  rcsp vault run --s3 127.0.0.1:7430
   0 * * * * rcsp vault run --once      (in a crontab)")]
 pub struct Args {
     #[command(flatten)]
     client: client::run::Args,
+    #[command(flatten)]
+    s3: super::s3::Flags,
 }
 
 impl Args {
@@ -24,6 +27,7 @@ impl Args {
 
     pub async fn run(self, session: &Session) -> Result<Exit> {
         Vault::open(&session.home)?;
-        self.client.run(session).await
+        let s3 = self.s3.bind(session).await?;
+        self.client.run_with(session, s3).await
     }
 }
