@@ -58,7 +58,10 @@ pub fn restic_backs_up_prunes_and_restores_after_the_loss_of_the_home(_shared: &
     site.desk.write("backup.sh", from_the_manual(&site, "bash"));
     let restic = |site: &Site, arguments: &str| {
         let repository = format!("s3:http://{}/backups", site.address);
-        site.run(Tool::Restic, &format!("-r {repository} --password-file .restic-password --no-cache {arguments}"))
+        site.run(
+            Tool::Restic,
+            &format!("-r {repository} --password-file .restic-password --no-cache {arguments}"),
+        )
     };
     restic(&site, "init");
     site.desk.make_file("Documents/kept", 20 * MIB);
@@ -97,7 +100,10 @@ pub fn rclone_syncs_odd_names_and_parts_and_then_sends_nothing(_shared: &Testnet
     let rclone = |site: &Site, arguments: &str| {
         site.desk.write("rclone.conf", from_the_manual(site, "ini"));
         let in_parts = "--s3-upload-cutoff 5M --s3-chunk-size 5M --s3-copy-cutoff 5M";
-        site.run(Tool::Rclone, &format!("--config rclone.conf --retries 1 --s3-list-chunk 3 {in_parts} {arguments}"))
+        site.run(
+            Tool::Rclone,
+            &format!("--config rclone.conf --retries 1 --s3-list-chunk 3 {in_parts} {arguments}"),
+        )
     };
     rclone(&site, "sync source vault:files");
     // What was acknowledged is on the disk.

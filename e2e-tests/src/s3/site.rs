@@ -37,7 +37,9 @@ impl Site {
         let shops = (0..shares).map(open_shop).collect();
         let owner = User::new(&net);
         net.fund(owner.account, 100_000 * UNIT);
-        owner.json(&format!("vault init --budget 10000UNIT --need {need} --shares {shares} --share-size 64MiB --yes"));
+        owner.json(&format!(
+            "vault init --budget 10000UNIT --need {need} --shares {shares} --share-size 64MiB --yes"
+        ));
         let (daemon, address) = serve(&owner);
         let desk = User::stranger();
         fs::create_dir(desk.path("bin")).unwrap();

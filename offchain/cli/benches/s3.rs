@@ -47,7 +47,8 @@ impl Daemon {
     fn start(mut rcsp: Command) -> Result<(Daemon, Value)> {
         let mut daemon = Daemon(rcsp.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?);
         let output = daemon.0.stdout.take().context("no output")?;
-        let up: Value = serde_json::Deserializer::from_reader(output).into_iter().next().context("it has ended")??;
+        let up: Value =
+            serde_json::Deserializer::from_reader(output).into_iter().next().context("it has ended")??;
         ensure!(up["error"].is_null(), "{up}");
         Ok((daemon, up))
     }
@@ -68,7 +69,10 @@ impl Drop for Daemon {
 /// A program that sees none of this user's settings. The arguments are split at spaces.
 fn command(folder: &Path, program: &str, arguments: &str) -> Command {
     let mut command = Command::new(program);
-    command.env_clear().env("PATH", env::var_os("PATH").unwrap_or_default()).env("AWS_EC2_METADATA_DISABLED", "true");
+    command
+        .env_clear()
+        .env("PATH", env::var_os("PATH").unwrap_or_default())
+        .env("AWS_EC2_METADATA_DISABLED", "true");
     command.env("HOME", folder).env("TMPDIR", folder).current_dir(folder).args(arguments.split(' '));
     command
 }
@@ -133,13 +137,17 @@ impl Store<'_> {
 fn serve_with_rclone(folder: &Path) -> Result<(Daemon, Store<'_>)> {
     let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
     fs::create_dir(folder.join("plain"))?;
-    let mut rclone = command(folder, "rclone", &format!("serve s3 plain --addr {address} --auth-key bench,mark"));
+    let mut rclone =
+        command(folder, "rclone", &format!("serve s3 plain --addr {address} --auth-key bench,mark"));
     let mut daemon = Daemon(rclone.stderr(Stdio::null()).spawn()?);
     while TcpStream::connect(address).is_err() {
         ensure!(daemon.0.try_wait()?.is_none(), "{BASELINE} has ended; it needs rclone 1.65");
         sleep(Duration::from_millis(100));
     }
-    Ok((daemon, Store { folder, url: format!("http://{address}"), id: "bench".into(), secret: "mark".into() }))
+    Ok((
+        daemon,
+        Store { folder, url: format!("http://{address}"), id: "bench".into(), secret: "mark".into() },
+    ))
 }
 
 /// Prints the best of some runs on the vault, beside the best of as many on the baseline. The two take turns.
@@ -168,12 +176,14 @@ fn make_data(folder: &Path) -> Result<()> {
 /// Many clients read the backup from the servers, write one large object, and read that.
 fn crowd(vault: &Store) -> Result<()> {
     vault.rclone(&format!("md5sum :s3:backups --download --checkers {CLIENTS} --transfers {CLIENTS}"))?;
-    let streams = format!("--s3-upload-concurrency {CLIENTS} --multi-thread-streams {CLIENTS} --s3-chunk-size 16M");
+    let streams =
+        format!("--s3-upload-concurrency {CLIENTS} --multi-thread-streams {CLIENTS} --s3-chunk-size 16M");
     vault.rclone(&format!("copyto large :s3:objects/large {streams}"))?;
     let each = (OBJECT_MIB << 20) / CLIENTS;
     std::thread::scope(|scope| {
         let read = |client| {
-            let arguments = format!("cat :s3:objects/large --discard --offset {} --count {each}", client * each);
+            let arguments =
+                format!("cat :s3:objects/large --discard --offset {} --count {each}", client * each);
             scope.spawn(move || vault.rclone(&arguments))
         };
         let readers: Vec<_> = (0..CLIENTS).map(read).collect();
@@ -185,7 +195,8 @@ fn measure(folder: &Path) -> Result<()> {
     make_data(folder)?;
     let rcsp = |arguments: &str| command(folder, env!("CARGO_BIN_EXE_rcsp"), &format!("{arguments} --json"));
     let (_devnet, net) = Daemon::start(rcsp("devnet --listen 127.0.0.1:0 --servers 6"))?;
-    let settings = format!("--node {} --deployment {} --key //Alice", text(&net, "node")?, text(&net, "deployment")?);
+    let settings =
+        format!("--node {} --deployment {} --key //Alice", text(&net, "node")?, text(&net, "deployment")?);
     let vault_command = |arguments: &str| rcsp(&format!("vault {arguments} {settings}"));
     // A volume holds all that is written here, so none is placed while the clock runs.
     output_of(vault_command("init --budget 100000UNIT --share-size 2GiB --yes"))?;

@@ -47,7 +47,8 @@ impl Algorithm {
 
     /// By its name, or by that of its header.
     pub fn parse(text: &str) -> Answer<Algorithm> {
-        let is_meant = |it: &Algorithm| [it.name(), it.header()].iter().any(|name| name.eq_ignore_ascii_case(text));
+        let is_meant =
+            |it: &Algorithm| [it.name(), it.header()].iter().any(|name| name.eq_ignore_ascii_case(text));
         let found = Algorithm::ALL.into_iter().find(is_meant);
         found.ok_or_else(|| refusal!(NotImplemented, "the checksum {text} is not implemented"))
     }
@@ -123,12 +124,14 @@ pub struct Checksum {
 
 impl Checksum {
     pub fn parse(algorithm: Algorithm, text: &str) -> Answer<Checksum> {
-        let invalid = || refusal!(InvalidRequest, "the value of {} is not such a checksum", algorithm.header());
+        let invalid =
+            || refusal!(InvalidRequest, "the value of {} is not such a checksum", algorithm.header());
         let (digest, parts) = match text.split_once('-') {
             Some((digest, parts)) => (digest, Some(parts.parse().map_err(|_| invalid())?)),
             None => (text, None),
         };
-        let digest = BASE64.decode_to_vec(digest).ok().filter(|digest| digest.len() == algorithm.digest_len());
+        let digest =
+            BASE64.decode_to_vec(digest).ok().filter(|digest| digest.len() == algorithm.digest_len());
         Ok(Checksum { algorithm, digest: digest.ok_or_else(invalid)?, parts })
     }
 
@@ -146,7 +149,9 @@ impl Checksum {
 
     /// The one that is kept with an object or a part.
     pub fn kept_in(attributes: &Attributes) -> Option<Checksum> {
-        let kept = |algorithm: Algorithm| Checksum::parse(algorithm, attributes.headers.get(algorithm.header())?).ok();
+        let kept = |algorithm: Algorithm| {
+            Checksum::parse(algorithm, attributes.headers.get(algorithm.header())?).ok()
+        };
         Algorithm::ALL.into_iter().find_map(kept)
     }
 
@@ -158,12 +163,21 @@ impl Checksum {
     }
 
     /// The checksum of parts with these lengths, end to end. `None` unless it is a CRC.
-    pub fn joined(algorithm: Algorithm, parts: &[Checksum], lens: impl Iterator<Item = u64>) -> Option<Checksum> {
+    pub fn joined(
+        algorithm: Algorithm,
+        parts: &[Checksum],
+        lens: impl Iterator<Item = u64>,
+    ) -> Option<Checksum> {
         let crc = algorithm.as_crc()?;
-        let number = |part: &Checksum| part.digest.iter().fold(0, |number, &byte| number << 8 | u64::from(byte));
+        let number =
+            |part: &Checksum| part.digest.iter().fold(0, |number, &byte| number << 8 | u64::from(byte));
         let join = |whole, (part, len)| crc_fast::checksum_combine(crc, whole, number(part), len);
         let whole = parts.iter().zip(lens).filter(|&(_, len)| len > 0).fold(0, join).to_be_bytes();
-        Some(Checksum { algorithm, digest: whole[whole.len() - algorithm.digest_len()..].into(), parts: None })
+        Some(Checksum {
+            algorithm,
+            digest: whole[whole.len() - algorithm.digest_len()..].into(),
+            parts: None,
+        })
     }
 
     /// A claim may leave out the number of parts.
@@ -228,7 +242,8 @@ pub struct ContentMd5(Option<[u8; 16]>);
 impl ContentMd5 {
     pub fn claimed_in(headers: &HeaderMap) -> Answer<ContentMd5> {
         let parse = |value: &HeaderValue| {
-            let digest = BASE64.decode_to_vec(value.as_bytes()).ok().and_then(|digest| digest.try_into().ok());
+            let digest =
+                BASE64.decode_to_vec(value.as_bytes()).ok().and_then(|digest| digest.try_into().ok());
             digest.ok_or_else(|| refusal!(InvalidDigest, "Content-MD5 is not 16 bytes in Base64"))
         };
         headers.get("content-md5").map(parse).transpose().map(ContentMd5)
@@ -256,8 +271,11 @@ mod tests {
 
     #[test]
     fn the_crcs_of_parts_join_into_the_standard_check_values() {
-        let checks =
-            [(Algorithm::Crc32, "cbf43926"), (Algorithm::Crc32c, "e3069283"), (Algorithm::Crc64Nvme, "ae8b14860a799888")];
+        let checks = [
+            (Algorithm::Crc32, "cbf43926"),
+            (Algorithm::Crc32c, "e3069283"),
+            (Algorithm::Crc64Nvme, "ae8b14860a799888"),
+        ];
         for (algorithm, check) in checks {
             let parts = ["1234", "56789", ""].map(|part| of(algorithm, part.as_bytes()));
             let joined = Checksum::joined(algorithm, &parts, [4, 5, 0].into_iter()).unwrap();

@@ -82,10 +82,14 @@ impl Keys {
             _ => return Err(damaged()),
         }
         let key = |field: &str, len: usize| {
-            let is_sound = |key: &&str| key.len() == len && key.bytes().all(|byte| byte.is_ascii_alphanumeric());
+            let is_sound =
+                |key: &&str| key.len() == len && key.bytes().all(|byte| byte.is_ascii_alphanumeric());
             file[field].as_str().filter(is_sound).ok_or_else(damaged)
         };
-        Ok(Keys { id: key("access_key_id", ID_LEN)?.into(), secret: key("secret_access_key", SECRET_LEN)?.into() })
+        Ok(Keys {
+            id: key("access_key_id", ID_LEN)?.into(),
+            secret: key("secret_access_key", SECRET_LEN)?.into(),
+        })
     }
 
     fn generate() -> Keys {

@@ -22,7 +22,8 @@ impl fmt::Debug for Tls {
 impl Tls {
     /// Reads both from files in PEM. The endpoint's own certificate comes first in the chain.
     pub fn read(chain_file: &Path, key_file: &Path) -> Result<Tls> {
-        let lacks = |path: &Path, what: &str| Error::Tls(format!("{} holds no {what} in PEM", path.display()));
+        let lacks =
+            |path: &Path, what: &str| Error::Tls(format!("{} holds no {what} in PEM", path.display()));
         let chain = CertificateDer::pem_slice_iter(files::read_text(chain_file)?.as_bytes())
             .collect::<Result<Vec<_>, _>>()
             .ok()
@@ -36,7 +37,11 @@ impl Tls {
             .with_safe_default_protocol_versions()
             .and_then(|config| config.with_no_client_auth().with_single_cert(chain, key))
             .map_err(|cause| {
-                Error::Tls(format!("{} cannot be used with {}: {cause}", chain_file.display(), key_file.display()))
+                Error::Tls(format!(
+                    "{} cannot be used with {}: {cause}",
+                    chain_file.display(),
+                    key_file.display()
+                ))
             })?;
         Ok(Tls(TlsAcceptor::from(Arc::new(config))))
     }

@@ -114,7 +114,10 @@ mod tests {
     fn an_unsigned_chunk_is_passed_on_as_it_arrives() {
         let body = "3\r\na\nc\r\n0\r\nname:value\r\n\r\n";
         assert_eq!(reframed(UNSIGNED, body, 100).unwrap(), body);
-        assert_eq!(reframed(UNSIGNED, body, 1).unwrap(), "1\r\na\r\n1\r\n\n\r\n1\r\nc\r\n0\r\nname:value\r\n\r\n");
+        assert_eq!(
+            reframed(UNSIGNED, body, 1).unwrap(),
+            "1\r\na\r\n1\r\n\n\r\n1\r\nc\r\n0\r\nname:value\r\n\r\n"
+        );
         assert_eq!(reframed(UNSIGNED, "140000000\r\nab", 100).unwrap(), "2\r\nab\r\n");
     }
 

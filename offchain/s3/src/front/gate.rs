@@ -38,7 +38,9 @@ impl S3Auth for Gate {
 impl S3Access for Gate {
     async fn check(&self, request: &mut S3AccessContext<'_>) -> S3Result<()> {
         if request.credentials().is_none() {
-            return Err(refusal!(AccessDenied, "every request must be signed with the endpoint's keys").into());
+            return Err(
+                refusal!(AccessDenied, "every request must be signed with the endpoint's keys").into()
+            );
         }
         ensure_all_signed(request.uri(), request.headers())?;
         ensure_short_lived(request.uri())?;

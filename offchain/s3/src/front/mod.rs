@@ -87,7 +87,11 @@ impl Front {
 
     async fn pass_on(&self, head: Parts, body: Incoming) -> Answer<HttpResponse> {
         if self.is_overloaded {
-            return Err(refusal!(SlowDown, "this endpoint serves {} connections at once", limits::CONNECTIONS));
+            return Err(refusal!(
+                SlowDown,
+                "this endpoint serves {} connections at once",
+                limits::CONNECTIONS
+            ));
         }
         screen(&head)?;
         let fault = Fault::default();
@@ -106,9 +110,14 @@ fn screen(head: &Parts) -> Answer<()> {
     let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
     let headers: usize = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
     if target + headers > limits::HEAD {
-        return Err(refusal!(RequestHeaderSectionTooLarge, "a URL and its headers may have {} bytes", limits::HEAD));
+        return Err(refusal!(
+            RequestHeaderSectionTooLarge,
+            "a URL and its headers may have {} bytes",
+            limits::HEAD
+        ));
     }
-    let is_form = |kind: &HeaderValue| kind.as_bytes().to_ascii_lowercase().starts_with(b"multipart/form-data");
+    let is_form =
+        |kind: &HeaderValue| kind.as_bytes().to_ascii_lowercase().starts_with(b"multipart/form-data");
     if head.method == Method::POST && head.headers.get_all(header::CONTENT_TYPE).iter().any(is_form) {
         return Err(refusal!(NotImplemented, "uploads from a form are not implemented; use a presigned PUT"));
     }

@@ -15,7 +15,8 @@ type Words = &'static str;
 
 const ANY_QUERY: Words = "x-id AWSAccessKeyId Expires Signature X-Amz-Algorithm X-Amz-Content-Sha256 \
     X-Amz-Credential X-Amz-Date X-Amz-Expires X-Amz-Signature X-Amz-SignedHeaders x-amz-user-agent";
-const READ_QUERY: Words = "versionId=null x-amz-checksum-mode response-cache-control response-content-disposition \
+const READ_QUERY: Words =
+    "versionId=null x-amz-checksum-mode response-cache-control response-content-disposition \
     response-content-encoding response-content-language response-content-type response-expires";
 
 const ANY: Words = "x-amz-api-version x-amz-content-sha256 x-amz-date x-amz-te x-amz-user-agent";
@@ -44,9 +45,10 @@ fn honoured_by(operation: &str) -> Option<Honoured> {
         "HeadBucket" | "DeleteBucket" => ("", &[]),
         "GetBucketLocation" => ("location", &[]),
         "ListObjects" => ("delimiter encoding-type marker max-keys prefix", &[]),
-        "ListObjectsV2" => {
-            ("list-type continuation-token delimiter encoding-type fetch-owner max-keys prefix start-after", &[])
-        }
+        "ListObjectsV2" => (
+            "list-type continuation-token delimiter encoding-type fetch-owner max-keys prefix start-after",
+            &[],
+        ),
         "GetObject" | "HeadObject" => (READ_QUERY, &[READ]),
         "PutObject" => ("", &[PRIVATE, NEW_OBJECT, BODY, CHECKSUM, WRITE]),
         "CopyObject" => ("", &[PRIVATE, NEW_OBJECT, SOURCE, COPY, WRITE]),
@@ -78,7 +80,8 @@ fn allows(words: Words, name: &str, value: &[u8]) -> bool {
 impl Honoured {
     fn takes_parameter(&self, name: &str, value: &str, headers: &HeaderMap) -> bool {
         // A URL of version 2 repeats the headers that it was signed with.
-        let is_repeated = (name.starts_with("x-amz-") || name.starts_with("content-")) && headers.contains_key(name);
+        let is_repeated =
+            (name.starts_with("x-amz-") || name.starts_with("content-")) && headers.contains_key(name);
         is_repeated || [ANY_QUERY, self.query].iter().any(|words| allows(words, name, value.as_bytes()))
     }
 
@@ -95,12 +98,17 @@ impl Honoured {
 }
 
 pub fn ensure(operation: &str, uri: &Uri, headers: &HeaderMap) -> Answer<()> {
-    let honoured = honoured_by(operation).ok_or_else(|| refusal!(NotImplemented, "{operation} is not implemented"))?;
-    if let Some((name, _)) = parameters(uri).find(|(name, value)| !honoured.takes_parameter(name, value, headers)) {
+    let honoured =
+        honoured_by(operation).ok_or_else(|| refusal!(NotImplemented, "{operation} is not implemented"))?;
+    if let Some((name, _)) =
+        parameters(uri).find(|(name, value)| !honoured.takes_parameter(name, value, headers))
+    {
         return Err(refusal!(NotImplemented, "what the parameter {name} asks for is not implemented"));
     }
     match headers.iter().find(|(name, value)| !honoured.takes_header(name.as_str(), value.as_bytes())) {
-        Some((name, _)) => Err(refusal!(NotImplemented, "what the header {name} asks for is not implemented")),
+        Some((name, _)) => {
+            Err(refusal!(NotImplemented, "what the header {name} asks for is not implemented"))
+        }
         None => Ok(()),
     }
 }

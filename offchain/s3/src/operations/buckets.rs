@@ -12,8 +12,9 @@ use crate::{
 use rcsp_vault::{Attributes, Condition, Error, Vault};
 use s3s::{
     dto::{
-        self, CreateBucketInput, CreateBucketOutput, DeleteBucketInput, DeleteBucketOutput, GetBucketLocationInput,
-        GetBucketLocationOutput, HeadBucketInput, HeadBucketOutput, ListBucketsInput, ListBucketsOutput,
+        self, CreateBucketInput, CreateBucketOutput, DeleteBucketInput, DeleteBucketOutput,
+        GetBucketLocationInput, GetBucketLocationOutput, HeadBucketInput, HeadBucketOutput, ListBucketsInput,
+        ListBucketsOutput,
     },
     path::check_bucket_name,
     S3Request,
@@ -48,11 +49,12 @@ pub fn list(vault: &Vault, request: S3Request<ListBucketsInput>) -> Answer<ListB
     let is_here = input.bucket_region.is_none_or(|region| region == REGION);
     let after = input.continuation_token.unwrap_or_default();
     let found = all(vault, input.prefix.as_deref().unwrap_or_default())?;
-    let mut rest = found.into_iter().filter(|(name, _)| is_here && *name > after).map(|(name, time)| dto::Bucket {
-        name: Some(name),
-        creation_date: Some(headers::time(time)),
-        bucket_region: Some(REGION.into()),
-    });
+    let mut rest =
+        found.into_iter().filter(|(name, _)| is_here && *name > after).map(|(name, time)| dto::Bucket {
+            name: Some(name),
+            creation_date: Some(headers::time(time)),
+            bucket_region: Some(REGION.into()),
+        });
     let buckets: Vec<_> = rest.by_ref().take(size).collect();
     Ok(ListBucketsOutput {
         continuation_token: rest.next().and_then(|_| buckets.last()?.name.clone()),
@@ -91,7 +93,10 @@ pub fn head(vault: &Vault, request: S3Request<HeadBucketInput>) -> Answer<HeadBu
     Ok(HeadBucketOutput { bucket_region: Some(REGION.into()), ..Default::default() })
 }
 
-pub fn location(vault: &Vault, request: S3Request<GetBucketLocationInput>) -> Answer<GetBucketLocationOutput> {
+pub fn location(
+    vault: &Vault,
+    request: S3Request<GetBucketLocationInput>,
+) -> Answer<GetBucketLocationOutput> {
     Bucket::open(vault, &request.input.bucket)?;
     Ok(GetBucketLocationOutput::default())
 }

@@ -51,7 +51,9 @@ fn judge(request: &HeaderMap, prefix: &str, object: &Object) -> Verdict {
 pub fn ensure_for_read(request: &HeaderMap, object: &Object) -> Answer<()> {
     match judge(request, "", object) {
         Verdict::Proceed => Ok(()),
-        Verdict::NotModified => Err(refusal!(NotModified, "not modified").with_headers(headers::validators(object))),
+        Verdict::NotModified => {
+            Err(refusal!(NotModified, "not modified").with_headers(headers::validators(object)))
+        }
         Verdict::Failed => Err(failed()),
     }
 }
@@ -103,7 +105,11 @@ impl Target {
     }
 
     /// The vault checks the condition again in the write's own transaction, so of two that race, one wins.
-    pub fn write(&self, vault: &Vault, write: impl FnOnce(&Condition) -> Result<Object, Error>) -> Answer<Object> {
+    pub fn write(
+        &self,
+        vault: &Vault,
+        write: impl FnOnce(&Condition) -> Result<Object, Error>,
+    ) -> Answer<Object> {
         let written = write(&self.condition(vault)?);
         if let Err(Error::Changed(_)) = written {
             self.condition(vault)?;

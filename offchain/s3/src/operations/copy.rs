@@ -27,10 +27,17 @@ use std::ops::Range;
 
 async fn find_source(gateway: &Gateway, source: &CopySource, request: &HeaderMap) -> Answer<Object> {
     let source = match source {
-        CopySource::Bucket { bucket, key, version_id } if matches!(version_id.as_deref(), None | Some("null")) => {
+        CopySource::Bucket { bucket, key, version_id }
+            if matches!(version_id.as_deref(), None | Some("null")) =>
+        {
             read::find(gateway, bucket, key).await?
         }
-        _ => return Err(refusal!(NotImplemented, "copying a version, or from an access point, is not implemented")),
+        _ => {
+            return Err(refusal!(
+                NotImplemented,
+                "copying a version, or from an access point, is not implemented"
+            ))
+        }
     };
     conditions::ensure_for_source(request, &source)?;
     Ok(source)
@@ -41,7 +48,12 @@ struct Digests {
     checksum: Option<Checksum>,
 }
 
-async fn digests(gateway: &Gateway, source: &Object, bytes: Range<u64>, wanted: Option<Algorithm>) -> Answer<Digests> {
+async fn digests(
+    gateway: &Gateway,
+    source: &Object,
+    bytes: Range<u64>,
+    wanted: Option<Algorithm>,
+) -> Answer<Digests> {
     let kept = Checksum::kept_in(source.attributes()).filter(|kept| Some(kept.algorithm) == wanted);
     let is_one_whole = bytes == (0..source.bytes()) && source.etag().parts == 0;
     if is_one_whole && kept.is_some() == wanted.is_some() {
@@ -58,7 +70,10 @@ async fn digests(gateway: &Gateway, source: &Object, bytes: Range<u64>, wanted: 
     Ok(Digests { md5: md5.finalize(), checksum: hasher.map(Hasher::finish) })
 }
 
-pub async fn object(gateway: &Gateway, request: S3Request<CopyObjectInput>) -> Answer<S3Response<CopyObjectOutput>> {
+pub async fn object(
+    gateway: &Gateway,
+    request: S3Request<CopyObjectInput>,
+) -> Answer<S3Response<CopyObjectOutput>> {
     let input = request.input;
     let source = find_source(gateway, &input.copy_source, &request.headers).await?;
     let replacement = match input.metadata_directive.as_ref().map(MetadataDirective::as_str) {
@@ -68,10 +83,15 @@ pub async fn object(gateway: &Gateway, request: S3Request<CopyObjectInput>) -> A
     };
     let algorithm = input.checksum_algorithm.map(|name| Algorithm::parse(name.as_str())).transpose()?;
     let target = gateway
-        .with_vault(move |vault| Target::new(vault, names::name(vault, &input.bucket, &input.key)?, &request.headers))
+        .with_vault(move |vault| {
+            Target::new(vault, names::name(vault, &input.bucket, &input.key)?, &request.headers)
+        })
         .await?;
     if target.name == *source.name() && replacement.is_none() && algorithm.is_none() {
-        return Err(refusal!(InvalidRequest, "an object can be copied onto itself only to replace its metadata"));
+        return Err(refusal!(
+            InvalidRequest,
+            "an object can be copied onto itself only to replace its metadata"
+        ));
     }
     let checksum = match algorithm {
         Some(_) => digests(gateway, &source, 0..source.bytes(), algorithm).await?.checksum,
@@ -106,7 +126,9 @@ fn source_range(range: Option<&str>, source: &Object) -> Answer<Range<u64>> {
     let bytes = match range.map(dto::Range::parse) {
         None => 0..len,
         Some(Ok(dto::Range::Int { first, last: Some(last) })) if last < len => first..last + 1,
-        Some(_) => return Err(refusal!(InvalidArgument, "the range must be bytes=FIRST-LAST, within {len} bytes")),
+        Some(_) => {
+            return Err(refusal!(InvalidArgument, "the range must be bytes=FIRST-LAST, within {len} bytes"))
+        }
     };
     if bytes.end - bytes.start > limits::BODY {
         return Err(refusal!(EntityTooLarge, "a part may have {} bytes", limits::BODY));

@@ -29,7 +29,8 @@ pub fn one(vault: &Vault, request: S3Request<DeleteObjectInput>) -> Answer<Delet
 }
 
 fn name_of(bucket: &Bucket, object: &ObjectIdentifier) -> Answer<Name> {
-    let has_condition = object.e_tag.is_some() || object.size.is_some() || object.last_modified_time.is_some();
+    let has_condition =
+        object.e_tag.is_some() || object.size.is_some() || object.last_modified_time.is_some();
     if has_condition || object.version_id.as_ref().is_some_and(|version| version != "null") {
         return Err(refusal!(NotImplemented, "deleting a version, or on a condition, is not implemented"));
     }
@@ -61,5 +62,9 @@ pub fn many(vault: &Vault, request: S3Request<DeleteObjectsInput>) -> Answer<Del
     }
     delete(vault, &input.bucket, &names)?;
     let is_quiet = input.delete.quiet == Some(true);
-    Ok(DeleteObjectsOutput { deleted: (!is_quiet).then_some(deleted), errors: Some(errors), ..Default::default() })
+    Ok(DeleteObjectsOutput {
+        deleted: (!is_quiet).then_some(deleted),
+        errors: Some(errors),
+        ..Default::default()
+    })
 }

@@ -11,8 +11,14 @@ use s3s::dto::{ETag, Owner, Timestamp, TimestampFormat};
 use std::time::{Duration, SystemTime};
 
 const USER_METADATA: &str = "x-amz-meta-";
-const STANDARD: [&str; 6] =
-    ["cache-control", "content-disposition", "content-encoding", "content-language", "content-type", "expires"];
+const STANDARD: [&str; 6] = [
+    "cache-control",
+    "content-disposition",
+    "content-encoding",
+    "content-language",
+    "content-type",
+    "expires",
+];
 /// With these on top, the headers still fit an object's attributes.
 const LONGEST_STANDARD: usize = 8 << 10;
 /// The end of the year 9999, past which no date can be written.
@@ -86,14 +92,15 @@ pub fn describe(object: &Object, uri: &Uri) -> Answer<HeaderMap> {
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("binary/octet-stream"));
     // Another program may have given the object attributes that make no header.
     for (name, value) in object.attributes().headers.iter().filter(|(name, _)| is_kept(name)) {
-        if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::try_from(value)) {
+        if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::from_bytes(value.as_bytes()))
+        {
             headers.insert(name, value);
         }
     }
     for name in STANDARD {
         if let Some(value) = parameter(uri, &format!("response-{name}")) {
             let invalid = |_| refusal!(InvalidArgument, "response-{name} cannot be the value of a header");
-            headers.insert(name, HeaderValue::try_from(value.as_ref()).map_err(invalid)?);
+            headers.insert(name, HeaderValue::from_bytes(value.as_bytes()).map_err(invalid)?);
         }
     }
     Ok(headers)

@@ -14,9 +14,9 @@ use crate::{
 use rcsp_vault::{Object, Upload, UploadPart, Vault};
 use s3s::{
     dto::{
-        self, CommonPrefix, EncodingType, ListMultipartUploadsInput, ListMultipartUploadsOutput, ListObjectsInput,
-        ListObjectsOutput, ListObjectsV2Input, ListObjectsV2Output, ListPartsInput, ListPartsOutput, MultipartUpload,
-        Owner,
+        self, CommonPrefix, EncodingType, ListMultipartUploadsInput, ListMultipartUploadsOutput,
+        ListObjectsInput, ListObjectsOutput, ListObjectsV2Input, ListObjectsV2Output, ListPartsInput,
+        ListPartsOutput, MultipartUpload, Owner,
     },
     S3Request,
 };
@@ -136,15 +136,20 @@ fn initiator(vault: &Vault) -> dto::Initiator {
     dto::Initiator { id, display_name }
 }
 
-pub fn uploads(vault: &Vault, request: S3Request<ListMultipartUploadsInput>) -> Answer<ListMultipartUploadsOutput> {
+pub fn uploads(
+    vault: &Vault,
+    request: S3Request<ListMultipartUploadsInput>,
+) -> Answer<ListMultipartUploadsOutput> {
     let input = request.input;
     let encoding = Encoding::of(input.encoding_type.as_ref())?;
-    let upload_marker = input.upload_id_marker.as_deref().filter(|id| !id.is_empty()).map(str::parse).transpose();
+    let upload_marker =
+        input.upload_id_marker.as_deref().filter(|id| !id.is_empty()).map(str::parse).transpose();
     let query = Query {
         prefix: or_empty(&input.prefix),
         delimiter: or_empty(&input.delimiter),
         marker: or_empty(&input.key_marker),
-        upload_marker: upload_marker.map_err(|_| refusal!(InvalidArgument, "upload-id-marker is no upload's id"))?,
+        upload_marker: upload_marker
+            .map_err(|_| refusal!(InvalidArgument, "upload-id-marker is no upload's id"))?,
         size: page_size(input.max_uploads, limits::PAGE)?,
     };
     let page: Page<Upload> = query.page(vault, &Bucket::open(vault, &input.bucket)?)?;
@@ -195,7 +200,8 @@ pub fn parts(vault: &Vault, request: S3Request<ListPartsInput>) -> Answer<ListPa
     let upload = names::upload(vault, &input.bucket, &input.key, &input.upload_id)?;
     let size = page_size(input.max_parts, limits::PAGE)?;
     let marker = input.part_number_marker.unwrap_or(0);
-    let after = marker.try_into().map_err(|_| refusal!(InvalidArgument, "part-number-marker cannot be negative"))?;
+    let after =
+        marker.try_into().map_err(|_| refusal!(InvalidArgument, "part-number-marker cannot be negative"))?;
     let found = vault.parts(upload.id, after, size as u32 + 1)?;
     let parts: Vec<_> = found.iter().take(size).map(describe_part).collect();
     Ok(ListPartsOutput {

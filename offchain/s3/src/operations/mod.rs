@@ -37,7 +37,10 @@ impl Gateway {
         Gateway { vault, reader, wait_for_room }
     }
 
-    async fn with_vault<T: Send + 'static>(&self, work: impl FnOnce(&Vault) -> Answer<T> + Send + 'static) -> Answer<T> {
+    async fn with_vault<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Vault) -> Answer<T> + Send + 'static,
+    ) -> Answer<T> {
         let vault = self.vault.clone();
         blocking(move || work(&vault)).await
     }
@@ -68,7 +71,10 @@ impl S3 for Gateway {
         self.local(request, buckets::head).await
     }
 
-    async fn get_bucket_location(&self, request: S3Request<GetBucketLocationInput>) -> Reply<GetBucketLocationOutput> {
+    async fn get_bucket_location(
+        &self,
+        request: S3Request<GetBucketLocationInput>,
+    ) -> Reply<GetBucketLocationOutput> {
         self.local(request, buckets::location).await
     }
 
@@ -84,7 +90,10 @@ impl S3 for Gateway {
         self.local(request, listings::objects_v2).await
     }
 
-    async fn list_multipart_uploads(&self, request: S3Request<ListMultipartUploadsInput>) -> Reply<ListMultipartUploadsOutput> {
+    async fn list_multipart_uploads(
+        &self,
+        request: S3Request<ListMultipartUploadsInput>,
+    ) -> Reply<ListMultipartUploadsOutput> {
         self.local(request, listings::uploads).await
     }
 
@@ -116,7 +125,10 @@ impl S3 for Gateway {
         self.local(request, delete::many).await
     }
 
-    async fn create_multipart_upload(&self, request: S3Request<CreateMultipartUploadInput>) -> Reply<CreateMultipartUploadOutput> {
+    async fn create_multipart_upload(
+        &self,
+        request: S3Request<CreateMultipartUploadInput>,
+    ) -> Reply<CreateMultipartUploadOutput> {
         self.local(request, multipart::begin).await
     }
 
@@ -128,11 +140,17 @@ impl S3 for Gateway {
         Ok(copy::part(self, request).await?)
     }
 
-    async fn complete_multipart_upload(&self, request: S3Request<CompleteMultipartUploadInput>) -> Reply<CompleteMultipartUploadOutput> {
+    async fn complete_multipart_upload(
+        &self,
+        request: S3Request<CompleteMultipartUploadInput>,
+    ) -> Reply<CompleteMultipartUploadOutput> {
         self.local(request, multipart::complete).await
     }
 
-    async fn abort_multipart_upload(&self, request: S3Request<AbortMultipartUploadInput>) -> Reply<AbortMultipartUploadOutput> {
+    async fn abort_multipart_upload(
+        &self,
+        request: S3Request<AbortMultipartUploadInput>,
+    ) -> Reply<AbortMultipartUploadOutput> {
         self.local(request, multipart::abort).await
     }
 }

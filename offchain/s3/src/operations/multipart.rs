@@ -12,7 +12,8 @@ use rcsp_vault::{Error, Upload, UploadPart, Vault};
 use s3s::{
     dto::{
         AbortMultipartUploadInput, AbortMultipartUploadOutput, ChecksumType, CompleteMultipartUploadInput,
-        CompleteMultipartUploadOutput, CompletedPart, CreateMultipartUploadInput, CreateMultipartUploadOutput,
+        CompleteMultipartUploadOutput, CompletedPart, CreateMultipartUploadInput,
+        CreateMultipartUploadOutput,
     },
     S3Request,
 };
@@ -22,7 +23,10 @@ pub fn part_number(number: i32) -> Answer<u32> {
     number.ok_or_else(|| refusal!(InvalidArgument, "parts are numbered from 1 to {}", limits::PARTS))
 }
 
-pub fn begin(vault: &Vault, request: S3Request<CreateMultipartUploadInput>) -> Answer<CreateMultipartUploadOutput> {
+pub fn begin(
+    vault: &Vault,
+    request: S3Request<CreateMultipartUploadInput>,
+) -> Answer<CreateMultipartUploadOutput> {
     let CreateMultipartUploadInput { bucket, key, .. } = request.input;
     let name = names::name(vault, &bucket, &key)?;
     let mut attributes = headers::attributes(&request.headers)?;
@@ -49,12 +53,17 @@ pub fn begin(vault: &Vault, request: S3Request<CreateMultipartUploadInput>) -> A
 fn find_part(stored: &[UploadPart], mut named: CompletedPart) -> Answer<&UploadPart> {
     let number = part_number(named.part_number.unwrap_or(0))?;
     let found = stored.binary_search_by_key(&number, |part| part.number).ok().map(|index| &stored[index]);
-    let is_named = |part: &&UploadPart| named.e_tag.as_ref().is_some_and(|tag| tag.value() == part.etag.to_string());
+    let is_named =
+        |part: &&UploadPart| named.e_tag.as_ref().is_some_and(|tag| tag.value() == part.etag.to_string());
     let part = found.filter(is_named).ok_or(Error::NoSuchPart(number))?;
     for algorithm in Algorithm::ALL {
         let claimed = checksum_field!(named, algorithm).take().filter(|claimed| !claimed.is_empty());
         if claimed.is_some() && claimed.as_ref() != part.attributes.headers.get(algorithm.header()) {
-            return Err(refusal!(InvalidPart, "part {number} does not have the {} that is given", algorithm.name()));
+            return Err(refusal!(
+                InvalidPart,
+                "part {number} does not have the {} that is given",
+                algorithm.name()
+            ));
         }
     }
     Ok(part)
@@ -89,7 +98,11 @@ fn checked_checksum(upload: &Upload, parts: &[&UploadPart], request: &HeaderMap)
     };
     let checksum = wanted.of_parts(parts)?;
     if kind.is_some_and(|kind| kind != checksum.kind()) {
-        return Err(refusal!(BadDigest, "the upload was begun with a checksum of the type {}", checksum.kind()));
+        return Err(refusal!(
+            BadDigest,
+            "the upload was begun with a checksum of the type {}",
+            checksum.kind()
+        ));
     }
     claimed.iter().try_for_each(|claimed| checksum.ensure_is(claimed))?;
     Ok(Some(checksum))
@@ -102,10 +115,14 @@ pub fn complete(
     let input = request.input;
     let upload = names::upload(vault, &input.bucket, &input.key, &input.upload_id)?;
     let stored = vault.parts(upload.id, 0, limits::PARTS)?;
-    let parts = choose_parts(&stored, input.multipart_upload.and_then(|named| named.parts).unwrap_or_default())?;
+    let parts =
+        choose_parts(&stored, input.multipart_upload.and_then(|named| named.parts).unwrap_or_default())?;
     let bytes = parts.iter().fold(0, |bytes: u64, part| bytes.saturating_add(part.bytes));
     if input.mpu_object_size.is_some_and(|claimed| u64::try_from(claimed) != Ok(bytes)) {
-        return Err(refusal!(InvalidRequest, "the parts have {bytes} bytes, and x-amz-mp-object-size differs"));
+        return Err(refusal!(
+            InvalidRequest,
+            "the parts have {bytes} bytes, and x-amz-mp-object-size differs"
+        ));
     }
     let checksum = checked_checksum(&upload, &parts, &request.headers)?;
 
@@ -127,7 +144,10 @@ pub fn complete(
     Ok(output)
 }
 
-pub fn abort(vault: &Vault, request: S3Request<AbortMultipartUploadInput>) -> Answer<AbortMultipartUploadOutput> {
+pub fn abort(
+    vault: &Vault,
+    request: S3Request<AbortMultipartUploadInput>,
+) -> Answer<AbortMultipartUploadOutput> {
     let input = request.input;
     vault.abort_upload(names::upload(vault, &input.bucket, &input.key, &input.upload_id)?.id)?;
     Ok(AbortMultipartUploadOutput::default())

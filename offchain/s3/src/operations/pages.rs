@@ -105,7 +105,9 @@ impl Query<'_> {
     fn start(&self, bucket: &Bucket) -> Cursor {
         match self.common_prefix(self.marker) {
             Some(prefix) => Cursor::at(Vault::past(&bucket.path(prefix))),
-            None if self.upload_marker.is_some() => Cursor { name: bucket.path(self.marker), after: self.upload_marker },
+            None if self.upload_marker.is_some() => {
+                Cursor { name: bucket.path(self.marker), after: self.upload_marker }
+            }
             None => Cursor::after(&bucket.path(self.marker)),
         }
     }

@@ -33,7 +33,10 @@ fn reply<T>(output: T, checksum: Option<Checksum>) -> S3Response<T> {
     S3Response::with_headers(output, checksum.map(|checksum| checksum.headers()).unwrap_or_default())
 }
 
-pub async fn object(gateway: &Gateway, request: S3Request<PutObjectInput>) -> Answer<S3Response<PutObjectOutput>> {
+pub async fn object(
+    gateway: &Gateway,
+    request: S3Request<PutObjectInput>,
+) -> Answer<S3Response<PutObjectOutput>> {
     let claims = Claims::of(&request)?;
     let attributes = headers::attributes(&request.headers)?;
     let PutObjectInput { bucket, key, body, .. } = request.input;
@@ -42,19 +45,26 @@ pub async fn object(gateway: &Gateway, request: S3Request<PutObjectInput>) -> An
         .await?;
     receive(gateway, body, claims, move |vault, Received { writer, checksum }| {
         let object = finish(vault, writer, &target, keeping(attributes, checksum.as_ref()))?;
-        Ok(reply(PutObjectOutput { e_tag: Some(headers::etag(object.etag())), ..Default::default() }, checksum))
+        Ok(reply(
+            PutObjectOutput { e_tag: Some(headers::etag(object.etag())), ..Default::default() },
+            checksum,
+        ))
     })
     .await
 }
 
-pub async fn part(gateway: &Gateway, request: S3Request<UploadPartInput>) -> Answer<S3Response<UploadPartOutput>> {
+pub async fn part(
+    gateway: &Gateway,
+    request: S3Request<UploadPartInput>,
+) -> Answer<S3Response<UploadPartOutput>> {
     let claims = Claims::of(&request)?;
     let number = part_number(request.input.part_number)?;
     let UploadPartInput { bucket, key, upload_id, body, .. } = request.input;
     let upload = gateway.with_vault(move |vault| names::upload(vault, &bucket, &key, &upload_id)).await?;
     let claims = claims.keeping(UploadChecksum::of(&upload).map(|wanted| wanted.algorithm))?;
     receive(gateway, body, claims, move |_, Received { writer, checksum }| {
-        let part = writer.finish_part(upload.id, number, keeping(Attributes::default(), checksum.as_ref()))?;
+        let part =
+            writer.finish_part(upload.id, number, keeping(Attributes::default(), checksum.as_ref()))?;
         Ok(reply(UploadPartOutput { e_tag: Some(headers::etag(part.etag)), ..Default::default() }, checksum))
     })
     .await

@@ -48,13 +48,19 @@ pub async fn find(gateway: &Gateway, bucket: &str, key: &str) -> Answer<Object> 
     gateway.with_vault(move |vault| names::existing(vault, &names::name(vault, &bucket, &key)?)).await
 }
 
-pub async fn head(gateway: &Gateway, request: S3Request<HeadObjectInput>) -> Answer<S3Response<HeadObjectOutput>> {
+pub async fn head(
+    gateway: &Gateway,
+    request: S3Request<HeadObjectInput>,
+) -> Answer<S3Response<HeadObjectOutput>> {
     let object = find(gateway, &request.input.bucket, &request.input.key).await?;
     let selection = select(&request, request.input.range, &object)?;
     Ok(S3Response::with_headers(HeadObjectOutput::default(), selection.headers))
 }
 
-pub async fn get(gateway: &Gateway, request: S3Request<GetObjectInput>) -> Answer<S3Response<GetObjectOutput>> {
+pub async fn get(
+    gateway: &Gateway,
+    request: S3Request<GetObjectInput>,
+) -> Answer<S3Response<GetObjectOutput>> {
     let object = find(gateway, &request.input.bucket, &request.input.key).await?;
     let selection = select(&request, request.input.range, &object)?;
     let mut reading = gateway.reader.read(&object, selection.bytes)?;
@@ -66,5 +72,8 @@ pub async fn get(gateway: &Gateway, request: S3Request<GetObjectInput>) -> Answe
         io::Error::other(error)
     });
     let body = blob(stream::iter(first).map(Ok).chain(rest).boxed());
-    Ok(S3Response::with_headers(GetObjectOutput { body: Some(body), ..Default::default() }, selection.headers))
+    Ok(S3Response::with_headers(
+        GetObjectOutput { body: Some(body), ..Default::default() },
+        selection.headers,
+    ))
 }

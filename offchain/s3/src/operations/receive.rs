@@ -48,14 +48,17 @@ fn declared_len(headers: &HeaderMap) -> Answer<u64> {
     let len = declared.and_then(|len| len.parse().ok());
     match len.ok_or_else(|| refusal!(MissingContentLength, "the request must say how long its body is"))? {
         len @ ..=limits::BODY => Ok(len),
-        _ => Err(refusal!(EntityTooLarge, "one request carries up to {} bytes; upload in parts", limits::BODY)),
+        _ => {
+            Err(refusal!(EntityTooLarge, "one request carries up to {} bytes; upload in parts", limits::BODY))
+        }
     }
 }
 
 impl Claims {
     pub fn of<T>(request: &S3Request<T>) -> Answer<Claims> {
         let headers = &request.headers;
-        let named = |header| text(headers, header).filter(|name| !name.is_empty()).map(Algorithm::parse).transpose();
+        let named =
+            |header| text(headers, header).filter(|name| !name.is_empty()).map(Algorithm::parse).transpose();
         let (checksum, algorithm) = match (Checksum::claimed_in(headers)?, named("x-amz-trailer")?) {
             (None, None) => (Claim::None, None),
             (Some(claimed), None) => (Claim::InHeader(claimed.clone()), Some(claimed.algorithm)),
@@ -63,21 +66,31 @@ impl Claims {
                 Some(trailers) => (Claim::InTrailer(trailers), Some(algorithm)),
                 None => return Err(refusal!(InvalidRequest, "only an aws-chunked body can have a trailer")),
             },
-            (Some(_), Some(_)) => return Err(refusal!(InvalidRequest, "a request may have only one checksum")),
+            (Some(_), Some(_)) => {
+                return Err(refusal!(InvalidRequest, "a request may have only one checksum"))
+            }
         };
         if named("x-amz-sdk-checksum-algorithm")?.is_some() && algorithm.is_none() {
             return Err(refusal!(InvalidRequest, "the request names a checksum, and does not carry one"));
         }
-        let claims = Claims { len: declared_len(headers)?, md5: ContentMd5::claimed_in(headers)?, checksum, algorithm };
+        let claims = Claims {
+            len: declared_len(headers)?,
+            md5: ContentMd5::claimed_in(headers)?,
+            checksum,
+            algorithm,
+        };
         claims.keeping(named(ALGORITHM_HEADER)?)
     }
 
     /// Has this checksum computed, whether or not the request carries it.
     pub fn keeping(self, wanted: Option<Algorithm>) -> Answer<Claims> {
         match (self.algorithm, wanted) {
-            (Some(carried), Some(wanted)) if carried != wanted => {
-                Err(refusal!(InvalidRequest, "the checksum is to be a {}, and is a {}", wanted.name(), carried.name()))
-            }
+            (Some(carried), Some(wanted)) if carried != wanted => Err(refusal!(
+                InvalidRequest,
+                "the checksum is to be a {}, and is a {}",
+                wanted.name(),
+                carried.name()
+            )),
             (carried, wanted) => Ok(Claims { algorithm: carried.or(wanted), ..self }),
         }
     }
@@ -87,14 +100,17 @@ impl Claims {
             return Err(wrong_length(self.len));
         }
         self.md5.ensure_is(writer.md5())?;
-        let claimed = match self.checksum {
-            Claim::None => None,
-            Claim::InHeader(claimed) => Some(claimed),
-            Claim::InTrailer(trailers) => {
-                let claimed = Checksum::claimed_in(&trailers.take().unwrap_or_default())?;
-                Some(claimed.ok_or_else(|| refusal!(IncompleteBody, "the trailer that was announced is missing"))?)
-            }
-        };
+        let claimed =
+            match self.checksum {
+                Claim::None => None,
+                Claim::InHeader(claimed) => Some(claimed),
+                Claim::InTrailer(trailers) => {
+                    let claimed = Checksum::claimed_in(&trailers.take().unwrap_or_default())?;
+                    Some(claimed.ok_or_else(|| {
+                        refusal!(IncompleteBody, "the trailer that was announced is missing")
+                    })?)
+                }
+            };
         if let (Some(checksum), Some(claimed)) = (&checksum, claimed) {
             checksum.ensure_is(&claimed)?;
         }
@@ -157,7 +173,9 @@ async fn pump(body: Option<StreamingBlob>, len: u64, writer: mpsc::Sender<Piece>
             () = writer.closed() => return Ok(()),
         };
         let Some(bytes) = next else { break };
-        if batch.len() + bytes.len() > BATCH && writer.send(Piece::Bytes(mem::take(&mut batch))).await.is_err() {
+        if batch.len() + bytes.len() > BATCH
+            && writer.send(Piece::Bytes(mem::take(&mut batch))).await.is_err()
+        {
             return Ok(());
         }
         if batch.is_empty() {

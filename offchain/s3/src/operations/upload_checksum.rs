@@ -49,7 +49,9 @@ impl UploadChecksum {
     pub fn of_parts(self, parts: &[&UploadPart]) -> Answer<Checksum> {
         let of_part = |part: &&UploadPart| {
             let kept = Checksum::kept_in(&part.attributes).filter(|kept| kept.algorithm == self.algorithm);
-            kept.ok_or_else(|| refusal!(InvalidRequest, "part {} has no {}", part.number, self.algorithm.name()))
+            kept.ok_or_else(|| {
+                refusal!(InvalidRequest, "part {} has no {}", part.number, self.algorithm.name())
+            })
         };
         let checksums = parts.iter().map(of_part).collect::<Answer<Vec<_>>>()?;
         if self.is_composite {

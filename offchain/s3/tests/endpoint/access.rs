@@ -15,7 +15,13 @@ fn nothing_is_served_without_the_keys() {
     let stranger = Client { id: "A".repeat(20), ..stage.s3.clone() };
     let guesser = Client { secret: "a".repeat(40), ..stage.s3.clone() };
     let late = Client { lag: HOUR, ..stage.s3.clone() };
-    let targets = [("GET", "/"), ("GET", "/bucket"), ("GET", "/bucket/key"), ("PUT", "/bucket/key"), ("DELETE", "/bucket/key")];
+    let targets = [
+        ("GET", "/"),
+        ("GET", "/bucket"),
+        ("GET", "/bucket/key"),
+        ("PUT", "/bucket/key"),
+        ("DELETE", "/bucket/key"),
+    ];
     for (method, target) in targets {
         stage.s3.request(method, target).send_as_it_is().is(403, "AccessDenied");
         stranger.request(method, target).fails(403, "InvalidAccessKeyId");
@@ -34,12 +40,21 @@ fn a_presigned_url_does_one_thing_for_a_while() {
     let put = stage.s3.put("/bucket/key", "hello").presigned(600);
     put.succeeds();
     put.with("x-amz-copy-source", "bucket/secret").fails(403, "AccessDenied");
-    stage.s3.put("/bucket/key", "").signed().with("x-amz-copy-source", "bucket/secret").fails(403, "AccessDenied");
+    stage
+        .s3
+        .put("/bucket/key", "")
+        .signed()
+        .with("x-amz-copy-source", "bucket/secret")
+        .fails(403, "AccessDenied");
 
     let earlier = Client { lag: HOUR, ..stage.s3.clone() };
     assert_eq!(earlier.get("/bucket/key").presigned(7200).succeeds().text(), "hello");
     earlier.get("/bucket/key").presigned(3000).fails(403, "AccessDenied");
-    earlier.get("/bucket/key").presigned(3000).parameter("X-Amz-Expires", "7200").fails(403, "SignatureDoesNotMatch");
+    earlier
+        .get("/bucket/key")
+        .presigned(3000)
+        .parameter("X-Amz-Expires", "7200")
+        .fails(403, "SignatureDoesNotMatch");
     earlier.get("/bucket/key").presigned(604_801).fails(400, "AuthorizationQueryParametersError");
 }
 
@@ -51,7 +66,11 @@ fn rotated_keys_take_the_place_of_the_old_at_once() {
     let keys = Keys::rotate(stage.vault().home()).unwrap();
     stage.s3.get("/bucket").fails(403, "InvalidAccessKeyId");
     url.fails(403, "InvalidAccessKeyId");
-    let renewed = Client { id: keys.access_key_id().into(), secret: keys.secret_access_key().into(), ..stage.s3.clone() };
+    let renewed = Client {
+        id: keys.access_key_id().into(),
+        secret: keys.secret_access_key().into(),
+        ..stage.s3.clone()
+    };
     renewed.get("/bucket").succeeds();
 
     fs::remove_file(stage.vault().home().path().join("vault-s3-keys.json")).unwrap();
@@ -101,16 +120,25 @@ async fn without_tls_only_loopback_is_listened_on() {
 fn with_a_certificate_it_speaks_tls() {
     let stage = Stage::new();
     let folder = tempfile::tempdir().unwrap();
-    let [own, other] = [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap());
+    let [own, other] =
+        [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap());
     let pem = |name: &str, label: &str, der: &[u8]| {
         let text = base64_simd::STANDARD.encode_to_string(der);
-        fs::write(folder.path().join(name), format!("-----BEGIN {label}-----\n{text}\n-----END {label}-----\n")).unwrap();
+        fs::write(
+            folder.path().join(name),
+            format!("-----BEGIN {label}-----\n{text}\n-----END {label}-----\n"),
+        )
+        .unwrap();
         folder.path().join(name)
     };
     let chain = pem("chain", "CERTIFICATE", own.cert.der());
     let key = pem("key", "PRIVATE KEY", &own.signing_key.serialize_der());
     let other_key = pem("other", "PRIVATE KEY", &other.signing_key.serialize_der());
-    for (chain, key, why) in [(&key, &key, "no certificate"), (&chain, &chain, "private key"), (&chain, &other_key, "cannot be used")] {
+    for (chain, key, why) in [
+        (&key, &key, "no certificate"),
+        (&chain, &chain, "private key"),
+        (&chain, &other_key, "cannot be used"),
+    ] {
         assert!(Tls::read(chain, key).unwrap_err().to_string().contains(why), "{why}");
     }
 
@@ -119,9 +147,14 @@ fn with_a_certificate_it_speaks_tls() {
     roots.add(own.cert.der().clone()).unwrap();
     #[allow(deprecated, reason = "the endpoint's provider")]
     let config = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let config = config.with_safe_default_protocol_versions().unwrap().with_root_certificates(roots).with_no_client_auth();
+    let config = config
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(roots)
+        .with_no_client_auth();
     let connection = ClientConnection::new(Arc::new(config), "localhost".try_into().unwrap()).unwrap();
-    let reply = secured.put("/bucket/key", "hello").signed().over(StreamOwned::new(connection, secured.connect()));
+    let reply =
+        secured.put("/bucket/key", "hello").signed().over(StreamOwned::new(connection, secured.connect()));
     assert_eq!(reply.status, 200);
     assert_eq!(stage.s3.read("/bucket/key"), b"hello");
 }

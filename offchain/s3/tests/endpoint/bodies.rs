@@ -32,7 +32,10 @@ fn every_checksum_is_checked_and_a_wrong_one_leaves_the_old_object() {
     put.clone().with("content-md5", "short").fails(400, "InvalidDigest");
     put.clone().with(CRC32, "short").fails(400, "InvalidRequest");
     put.clone().with("x-amz-sdk-checksum-algorithm", "CRC32").fails(400, "InvalidRequest");
-    put.clone().with(CRC32, "NhCmhg==").with("x-amz-checksum-crc32c", "mnG7TA==").fails(400, "InvalidRequest");
+    put.clone()
+        .with(CRC32, "NhCmhg==")
+        .with("x-amz-checksum-crc32c", "mnG7TA==")
+        .fails(400, "InvalidRequest");
     put.with(PAYLOAD, sha256(b"hello")).fails(400, "XAmzContentSHA256Mismatch");
     assert_eq!(stage.s3.read("/bucket/key"), b"hello");
 }

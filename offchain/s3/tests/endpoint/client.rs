@@ -175,7 +175,9 @@ impl Request {
     /// With its body in one unsigned chunk, and these lines of trailers.
     pub fn in_one_chunk(self, trailer_name: &str, trailers: &str) -> Request {
         let len = self.body.len();
-        let framed = [format!("{len:x}\r\n").as_bytes(), &self.body, b"\r\n0\r\n", trailers.as_bytes(), b"\r\n"].concat();
+        let framed =
+            [format!("{len:x}\r\n").as_bytes(), &self.body, b"\r\n0\r\n", trailers.as_bytes(), b"\r\n"]
+                .concat();
         self.with(PAYLOAD, "STREAMING-UNSIGNED-PAYLOAD-TRAILER")
             .with("x-amz-decoded-content-length", len)
             .with("x-amz-trailer", trailer_name)
@@ -194,14 +196,18 @@ impl Request {
         for chunk in request.body.chunks(chunk_len).chain([&[][..]]) {
             let rest = format!("{signature}\n{}\n{}", sha256(b""), sha256(chunk));
             signature = request.sign("AWS4-HMAC-SHA256-PAYLOAD", &rest);
-            framed.extend([format!("{:x};chunk-signature={signature}\r\n", chunk.len()).as_bytes(), chunk, b"\r\n"].concat());
+            framed.extend(
+                [format!("{:x};chunk-signature={signature}\r\n", chunk.len()).as_bytes(), chunk, b"\r\n"]
+                    .concat(),
+            );
         }
         request.body(framed)
     }
 
     fn head_text(&self) -> String {
         let query = if self.query.is_empty() { String::new() } else { format!("?{}", self.query_text()) };
-        let headers: String = self.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+        let headers: String =
+            self.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
         format!("{} {}{query} HTTP/1.1\r\n{headers}connection: close\r\n\r\n", self.method, self.path)
     }
 
@@ -282,7 +288,8 @@ impl Reply {
         let mut stream = BufReader::new(stream);
         let mut lines = stream.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty());
         let status = lines.next().unwrap().split(' ').nth(1).unwrap().parse().unwrap();
-        let header = |line: String| line.split_once(':').map(|(name, value)| (name.into(), value.trim().into()));
+        let header =
+            |line: String| line.split_once(':').map(|(name, value)| (name.into(), value.trim().into()));
         let headers = lines.filter_map(header).collect();
         let mut body = Vec::new();
         stream.read_to_end(&mut body).unwrap();
@@ -310,7 +317,8 @@ impl Reply {
 
     #[track_caller]
     pub fn one(&self, name: &str) -> String {
-        let [only] = self.all(name).try_into().unwrap_or_else(|_| panic!("not one {name} in {}", self.text()));
+        let [only] =
+            self.all(name).try_into().unwrap_or_else(|_| panic!("not one {name} in {}", self.text()));
         only
     }
 

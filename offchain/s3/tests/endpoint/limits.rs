@@ -16,7 +16,11 @@ fn what_is_past_a_limit_is_refused_before_its_body_is_sent() {
         (put.clone().with("user-agent", "u".repeat(16 << 10)), 400, "RequestHeaderSectionTooLarge"),
         (put.clone().with("content-length", (5u64 << 30) + 1), 400, "EntityTooLarge"),
         (put.without("content-length").with("transfer-encoding", "chunked"), 411, "MissingContentLength"),
-        (s3.post("/bucket?delete", "x").with("content-length", (4 << 20) + 1), 400, "MaxMessageLengthExceeded"),
+        (
+            s3.post("/bucket?delete", "x").with("content-length", (4 << 20) + 1),
+            400,
+            "MaxMessageLengthExceeded",
+        ),
     ];
     for (request, status, code) in cases {
         request.begin(0).reply().is(status, code);

@@ -29,7 +29,8 @@ fn both_listings_give_the_same_entries_in_pages_of_any_size() {
         ("delimiter=&prefix=a/x", &["a/x/1"]),
         ("prefix=z", &[]),
     ];
-    let kinds = [("", "marker", "NextMarker"), ("list-type=2", "continuation-token", "NextContinuationToken")];
+    let kinds =
+        [("", "marker", "NextMarker"), ("list-type=2", "continuation-token", "NextContinuationToken")];
     for (query, expected) in cases {
         for (kind, parameter, element) in kinds {
             for size in [1, 2, 3, 1000] {
@@ -38,7 +39,11 @@ fn both_listings_give_the_same_entries_in_pages_of_any_size() {
                 while let Some(page) = pages.last().filter(|page| page.one("IsTruncated") == "true") {
                     pages.push(first.clone().parameter(parameter, &page.one(element)).succeeds());
                 }
-                assert_eq!(pages.iter().flat_map(entries).collect::<Vec<_>>(), expected, "{query} {kind} {size}");
+                assert_eq!(
+                    pages.iter().flat_map(entries).collect::<Vec<_>>(),
+                    expected,
+                    "{query} {kind} {size}"
+                );
                 assert_eq!(pages.len(), expected.len().div_ceil(size).max(1));
             }
         }
@@ -71,7 +76,10 @@ fn odd_keys_are_listed_as_they_are_or_encoded() {
     let encoded = stage.s3.get("/bucket?list-type=2&encoding-type=url&prefix=tab\t&delimiter=%").succeeds();
     assert_eq!(encoded.all("Prefix"), ["tab%09", "tab%09%2B%20100%25"]);
     assert_eq!([encoded.one("Delimiter"), encoded.one("EncodingType")], ["%25", "url"]);
-    assert_eq!(stage.s3.get("/bucket?encoding-type=url&marker=t").succeeds().one("Key"), "tab%09%2B%20100%25/%C3%A9");
+    assert_eq!(
+        stage.s3.get("/bucket?encoding-type=url&marker=t").succeeds().one("Key"),
+        "tab%09%2B%20100%25/%C3%A9"
+    );
 }
 
 #[test]

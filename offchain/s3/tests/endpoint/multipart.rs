@@ -18,7 +18,8 @@ struct Upload<'a> {
 
 impl Upload<'_> {
     fn begin<'a>(s3: &'a Client, headers: &[(&str, &str)]) -> Upload<'a> {
-        let request = headers.iter().fold(s3.post("/bucket/key?uploads", ""), |it, (name, value)| it.with(name, value));
+        let request =
+            headers.iter().fold(s3.post("/bucket/key?uploads", ""), |it, (name, value)| it.with(name, value));
         Upload { s3, target: format!("/bucket/key?uploadId={}", request.succeeds().one("UploadId")) }
     }
 
@@ -34,7 +35,9 @@ impl Upload<'_> {
     }
 
     fn complete(&self, parts: &[(u32, &str)]) -> Request {
-        let part = |(number, tag): &(u32, &str)| format!("<Part><PartNumber>{number}</PartNumber><ETag>{tag}</ETag></Part>");
+        let part = |(number, tag): &(u32, &str)| {
+            format!("<Part><PartNumber>{number}</PartNumber><ETag>{tag}</ETag></Part>")
+        };
         let parts: String = parts.iter().map(part).collect();
         self.s3.post(&self.target, format!("<CompleteMultipartUpload>{parts}</CompleteMultipartUpload>"))
     }
@@ -58,7 +61,10 @@ fn parts_in_any_order_become_one_object_with_amazons_tag() {
     assert_eq!(complete.succeeds().one("ETag"), TAG);
     let reply = stage.s3.get("/bucket/key").succeeds();
     assert!(reply.body == [&vec![b'a'; SMALLEST_PART][..], b"hello"].concat());
-    assert_eq!(["etag", "content-type", "x-amz-meta-c"].map(|name| reply.header(name).unwrap()), [TAG, "a/b", "d"]);
+    assert_eq!(
+        ["etag", "content-type", "x-amz-meta-c"].map(|name| reply.header(name).unwrap()),
+        [TAG, "a/b", "d"]
+    );
     complete.fails(404, "NoSuchUpload");
 }
 
@@ -93,7 +99,8 @@ fn a_completion_that_is_refused_leaves_the_upload_and_the_old_object() {
 fn the_checksums_of_parts_give_that_of_the_object() {
     let stage = Stage::new();
     for (kind, expected) in [("COMPOSITE", COMPOSITE_CRC32), ("FULL_OBJECT", WHOLE_CRC32)] {
-        let upload = Upload::begin(&stage.s3, &[("x-amz-checksum-algorithm", "CRC32"), ("x-amz-checksum-type", kind)]);
+        let upload =
+            Upload::begin(&stage.s3, &[("x-amz-checksum-algorithm", "CRC32"), ("x-amz-checksum-type", kind)]);
         upload.part(7, "hello").with("x-amz-checksum-crc32c", "mnG7TA==").fails(400, "InvalidRequest");
         let complete = upload.both_parts();
         let misdescribed = String::from_utf8(complete.body.clone()).unwrap();
@@ -103,7 +110,10 @@ fn the_checksums_of_parts_give_that_of_the_object() {
         assert_eq!(complete.with("x-amz-checksum-crc32", expected).succeeds().one("ChecksumCRC32"), expected);
 
         let head = stage.s3.head("/bucket/key").with("x-amz-checksum-mode", "ENABLED").succeeds();
-        assert_eq!(["x-amz-checksum-crc32", "x-amz-checksum-type"].map(|name| head.header(name).unwrap()), [expected, kind]);
+        assert_eq!(
+            ["x-amz-checksum-crc32", "x-amz-checksum-type"].map(|name| head.header(name).unwrap()),
+            [expected, kind]
+        );
     }
     let begin = stage.s3.post("/bucket/key?uploads", "").with("x-amz-checksum-type", "FULL_OBJECT");
     begin.with("x-amz-checksum-algorithm", "SHA256").fails(400, "InvalidRequest");
@@ -120,7 +130,8 @@ fn parts_are_copied_from_objects_without_storing_a_byte() {
     for range in ["bytes=0-5", "bytes=1-", "0-1"] {
         copy(1, "bucket/short").with("x-amz-copy-source-range", range).fails(400, "InvalidArgument");
     }
-    let first = copy(1, "bucket/long").with("x-amz-copy-source-range", "bytes=1000-5243879").succeeds().one("ETag");
+    let first =
+        copy(1, "bucket/long").with("x-amz-copy-source-range", "bytes=1000-5243879").succeeds().one("ETag");
     assert_eq!(copy(2, "bucket/short").succeeds().one("ETag"), MD5_OF_HELLO);
     stage.s3.delete("/bucket/long").succeeds();
 

@@ -15,7 +15,9 @@ fn an_object_comes_back_with_its_tag_and_its_headers() {
         ("x-amz-meta-mtime", "1700000000.5"),
         ("x-amz-meta-city", "Z\u{fc}rich"),
     ];
-    let put = kept.iter().fold(stage.s3.put("/bucket/a b+\u{e9}", "hello"), |put, (name, value)| put.with(name, value));
+    let put = kept
+        .iter()
+        .fold(stage.s3.put("/bucket/a b+\u{e9}", "hello"), |put, (name, value)| put.with(name, value));
     assert_eq!(put.succeeds().etag(), MD5_OF_HELLO);
     assert_eq!(stage.names(), ["bucket/", "bucket/a b+\u{e9}"]);
 
@@ -35,13 +37,18 @@ fn an_object_comes_back_with_its_tag_and_its_headers() {
 fn attributes_from_another_program_cannot_forge_a_header() {
     let stage = Stage::new();
     let mut attributes = Attributes::default();
-    for (name, value) in [("set-cookie", "a=b"), ("x-amz-meta-a", "b\r\nset-cookie: a=b"), ("x-amz-meta-c", "d")] {
+    for (name, value) in
+        [("set-cookie", "a=b"), ("x-amz-meta-a", "b\r\nset-cookie: a=b"), ("x-amz-meta-c", "d")]
+    {
         attributes.headers.insert(name.into(), value.into());
     }
     let name = Name::new("bucket/key").unwrap();
     stage.vault().writer().unwrap().finish(&name, attributes, &Condition::Always).unwrap();
     let reply = stage.s3.get("/bucket/key").succeeds();
-    assert_eq!(["set-cookie", "x-amz-meta-a", "x-amz-meta-c"].map(|name| reply.header(name)), [None, None, Some("d")]);
+    assert_eq!(
+        ["set-cookie", "x-amz-meta-a", "x-amz-meta-c"].map(|name| reply.header(name)),
+        [None, None, Some("d")]
+    );
 }
 
 #[test]
@@ -51,7 +58,10 @@ fn an_empty_object_whose_key_ends_with_a_slash_is_a_folder() {
     assert_eq!(stage.s3.put("/bucket/folder/", "").succeeds().etag(), "\"d41d8cd98f00b204e9800998ecf8427e\"");
     stage.s3.copy("bucket/folder/", "/bucket/file").succeeds();
     stage.s3.copy("bucket/file", "/bucket/other/").succeeds();
-    assert_eq!(["bucket/folder/", "bucket/file", "bucket/other/"].map(kind), [Kind::Folder, Kind::File, Kind::Folder]);
+    assert_eq!(
+        ["bucket/folder/", "bucket/file", "bucket/other/"].map(kind),
+        [Kind::Folder, Kind::File, Kind::Folder]
+    );
     assert_eq!(stage.s3.read("/bucket/folder/"), b"");
 }
 
@@ -123,7 +133,8 @@ fn a_read_honours_its_conditions() {
     for (headers, status) in cases {
         for method in ["GET", "HEAD"] {
             let request = stage.s3.request(method, "/bucket/key");
-            let reply = headers.iter().fold(request, |request, (name, value)| request.with(name, value)).send();
+            let reply =
+                headers.iter().fold(request, |request, (name, value)| request.with(name, value)).send();
             assert_eq!(reply.status, status, "{method} {headers:?}");
             assert_eq!(reply.header("etag"), (status != 412).then_some(MD5_OF_HELLO));
         }
@@ -162,13 +173,15 @@ fn many_objects_are_deleted_at_once_and_each_is_answered_for() {
     for key in [" a&b ", "c", "kept"] {
         stage.s3.put(&format!("/bucket/{key}"), "x").succeeds();
     }
-    let objects = "<Object><Key> a&amp;b </Key></Object><Object><Key>absent</Key></Object><Object><Key></Key></Object>\
+    let objects =
+        "<Object><Key> a&amp;b </Key></Object><Object><Key>absent</Key></Object><Object><Key></Key></Object>\
                    <Object><Key>kept</Key><VersionId>7</VersionId></Object>";
     let reply = stage.s3.post("/bucket?delete", format!("<Delete>{objects}</Delete>")).succeeds();
     assert_eq!(reply.all("Deleted"), ["<Key> a&amp;b </Key>", "<Key>absent</Key>"]);
     assert_eq!(reply.all("Code"), ["InvalidArgument", "NotImplemented"]);
 
-    let quiet = stage.s3.post("/bucket?delete", "<Delete><Quiet>true</Quiet><Object><Key>c</Key></Object></Delete>");
+    let quiet =
+        stage.s3.post("/bucket?delete", "<Delete><Quiet>true</Quiet><Object><Key>c</Key></Object></Delete>");
     quiet.clone().with("content-md5", "XUFAKrxLKna5cZ2REBfFkg==").fails(400, "BadDigest");
     quiet.clone().with("x-amz-checksum-crc32", "NhCmhg==").fails(400, "BadDigest");
     quiet.clone().with("x-amz-content-sha256", "0".repeat(64)).fails(400, "XAmzContentSHA256Mismatch");
@@ -182,7 +195,10 @@ fn many_objects_are_deleted_at_once_and_each_is_answered_for() {
 fn what_is_not_implemented_says_so_and_changes_nothing() {
     let stage = Stage::new();
     let s3 = &stage.s3;
-    s3.put("/bucket/key", "hello").with("x-amz-acl", "private").with("x-amz-storage-class", "STANDARD").succeeds();
+    s3.put("/bucket/key", "hello")
+        .with("x-amz-acl", "private")
+        .with("x-amz-storage-class", "STANDARD")
+        .succeeds();
     s3.put("/empty", "").succeeds();
     let put_with = |name, value| s3.put("/bucket/key", "x").with(name, value);
     let requests = [

@@ -68,9 +68,15 @@ async fn open_server(env: Environment, network: &LocalNetwork, host: String) {
 async fn open_vault(folder: &TempDir, network: &LocalNetwork, share_size: u64) -> Keeper {
     let signer = |name: &str| Signer::from_uri(&format!("//{name}")).unwrap();
     let chain = Arc::new(Embedded::running().with_fees());
-    let contracts = Contracts::deploy_version(chain, &signer("Eve"), Vec::new(), Version::NEWEST).await.unwrap();
+    let contracts =
+        Contracts::deploy_version(chain, &signer("Eve"), Vec::new(), Version::NEWEST).await.unwrap();
     let env = |name: &str| {
-        Environment::new(Home::new(folder.path().join(name)), contracts.clone(), signer(name), network.clone())
+        Environment::new(
+            Home::new(folder.path().join(name)),
+            contracts.clone(),
+            signer(name),
+            network.clone(),
+        )
     };
     for (number, name) in SERVERS.into_iter().enumerate() {
         open_server(env(name), network, format!("127.0.0.1:{}", number + 1)).await;
