@@ -48,8 +48,11 @@ def fetch(url: str, method: str, body: bytes | None = None) -> bytes:
         return bytes(response.read())
 
 
-def write(s3: S3Client) -> None:
+def create(s3: S3Client) -> None:
     s3.create_bucket(Bucket="empty")
+
+
+def write(s3: S3Client) -> None:
     s3.put_object(
         Bucket=BUCKET,
         Key="small",
@@ -113,5 +116,5 @@ def refused(s3: S3Client) -> None:
 
 
 if __name__ == "__main__":
-    step = {"write": write, "read": read, "refused": refused}[sys.argv[1]]
-    step(boto3.client("s3", endpoint_url=os.environ["S3_URL"]))
+    steps = {step.__name__: step for step in (create, write, read, refused)}
+    steps[sys.argv[1]](boto3.client("s3", endpoint_url=os.environ["S3_URL"]))

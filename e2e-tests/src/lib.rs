@@ -65,6 +65,7 @@ const ON_A_DEVNET: &[Test] = named![
     manual::the_walkthrough_works_as_it_stands,
     manual::the_recovery_works_as_it_stands,
     manual::the_vault_works_as_it_stands,
+    s3::a_wrong_address_or_exposed_keys_keep_the_endpoint_from_starting,
 ];
 
 /// Each has a devnet of its own, and is skipped where its client is not installed.

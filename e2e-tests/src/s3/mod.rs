@@ -10,11 +10,12 @@ use site::Site;
 use std::{
     collections::BTreeMap,
     fs,
+    os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
 };
 
 const MIB: usize = 1 << 20;
-const ODD_NAMES: [&str; 9] = [
+const ODD_NAMES: [&str; 10] = [
     "with space",
     " leading and trailing ",
     "plus+percent%20hash#",
@@ -23,6 +24,7 @@ const ODD_NAMES: [&str; 9] = [
     "back\\slash;semi:colon,*",
     "caf\u{e9} \u{65e5}\u{672c}\u{8a9e} \u{1f600}",
     "tab\tand\nnewline",
+    "Icon\r",
     "deep/er/.hidden",
 ];
 
@@ -47,7 +49,7 @@ fn tree(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 fn from_the_manual(site: &Site, language: &str) -> String {
     let page = fs::read_to_string(checkout().join("docs/s3.md")).unwrap();
     let (_, rest) = page.split_once(&format!("```{language}\n")).unwrap();
-    rest.split("```").next().unwrap().replace("127.0.0.1:7430", &site.address)
+    rest.split("```").next().unwrap().replace("http://127.0.0.1:7430", &site.url)
 }
 
 pub fn restic_backs_up_prunes_and_restores_after_the_loss_of_the_home(_shared: &Testnet) {
@@ -57,7 +59,7 @@ pub fn restic_backs_up_prunes_and_restores_after_the_loss_of_the_home(_shared: &
     site.desk.write(".restic-password", "password");
     site.desk.write("backup.sh", from_the_manual(&site, "bash"));
     let restic = |site: &Site, arguments: &str| {
-        let repository = format!("s3:http://{}/backups", site.address);
+        let repository = format!("s3:{}/backups", site.url);
         site.run(
             Tool::Restic,
             &format!("-r {repository} --password-file .restic-password --no-cache {arguments}"),
@@ -132,6 +134,7 @@ pub fn boto3_works_with_its_defaults_and_all_survives_a_recovery(_shared: &Testn
     fs::copy(checkout().join("e2e-tests/python/with_boto3.py"), site.desk.path("with_boto3.py")).unwrap();
     site.owner.write("note", "from the command line");
     site.owner.json("vault put note things/note");
+    site.run(Tool::Boto3, "with_boto3.py create");
     site.run(Tool::Boto3, "with_boto3.py write");
     assert_eq!(site.owner.json("vault ls things/small")["objects"][0]["bytes"], 5);
     site.owner.json("vault get things/small --out small");
@@ -140,6 +143,29 @@ pub fn boto3_works_with_its_defaults_and_all_survives_a_recovery(_shared: &Testn
     site.owner.json("vault flush");
     site.lose_the_home_and_recover();
     site.run(Tool::Boto3, "with_boto3.py read");
+
+    // Only over TLS does it send chunks with trailing checksums.
+    site.switch_to_tls();
+    site.run(Tool::Boto3, "with_boto3.py write");
     site.owner.json("vault s3-keys --rotate");
     site.run(Tool::Boto3, "with_boto3.py refused");
+}
+
+pub fn a_wrong_address_or_exposed_keys_keep_the_endpoint_from_starting(_shared: &Testnet) {
+    User::stranger().is_refused("vault s3-keys", "there is no vault");
+    let mut site = Site::open(1, 1);
+    site.owner.is_refused(
+        &format!("vault run --s3 {}", site.url.trim_start_matches("http://")),
+        "a free HOST:PORT",
+    );
+    // No machine has this address.
+    site.owner.is_refused("vault run --s3 192.0.2.1:7430", "give --s3-cert");
+    assert_eq!(site.owner.run("vault run --s3 127.0.0.1:0 --once").status, 2);
+
+    let file = site.owner.path("home/vault-s3-keys.json");
+    fs::set_permissions(file, fs::Permissions::from_mode(0o644)).unwrap();
+    site.owner.is_refused("vault run --s3 127.0.0.1:0", "vault s3-keys --rotate");
+    site.owner.json("vault s3-keys --rotate");
+    site.crash();
+    assert_eq!(http(&site.url, &[]).0, 403);
 }

@@ -12,17 +12,17 @@ pub struct Site {
     pub owner: User,
     /// Where the clients keep their files.
     pub desk: User,
-    pub address: String,
+    pub url: String,
     keys: Value,
     net: Testnet,
 }
 
-/// Starts the daemon, and returns it with its `HOST:PORT`.
-fn serve(owner: &User) -> (Process, String) {
-    let mut daemon = owner.start("vault run --s3 127.0.0.1:0 --json");
+/// Starts the daemon, and returns it with its URL.
+fn serve(owner: &User, flags: &str) -> (Process, String) {
+    let mut daemon = owner.start(format!("vault run --s3 127.0.0.1:0 --json {flags}").trim_end());
     daemon.wait_for("}\n", 1);
     let log = daemon.log();
-    let (_, rest) = log.split_once("\"s3\": \"http://").unwrap();
+    let (_, rest) = log.split_once("\"s3\": \"").unwrap();
     (daemon, rest.split('"').next().unwrap().into())
 }
 
@@ -40,17 +40,28 @@ impl Site {
         owner.json(&format!(
             "vault init --budget 10000UNIT --need {need} --shares {shares} --share-size 64MiB --yes"
         ));
-        let (daemon, address) = serve(&owner);
+        let (daemon, url) = serve(&owner, "");
         let desk = User::stranger();
         fs::create_dir(desk.path("bin")).unwrap();
         symlink(Release::Present.binary(), desk.path("bin/rcsp")).unwrap();
-        Site { daemon, shops, keys: owner.json("vault s3-keys"), owner, desk, address, net }
+        Site { daemon, shops, keys: owner.json("vault s3-keys"), owner, desk, url, net }
     }
 
     /// `kill -9`, and a new start.
     pub fn crash(&mut self) {
         self.daemon.kill();
-        (self.daemon, self.address) = serve(&self.owner);
+        (self.daemon, self.url) = serve(&self.owner, "");
+    }
+
+    /// Starts again with a new certificate, which the clients trust.
+    pub fn switch_to_tls(&mut self) {
+        let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out chain.pem \
+            -subj /CN=endpoint -addext subjectAltName=IP:127.0.0.1 -addext keyUsage=digitalSignature,keyCertSign";
+        let mut openssl = isolated("openssl");
+        openssl.args(request.split(' ')).current_dir(self.owner.path(""));
+        assert!(Process::start(openssl).finish().success());
+        self.daemon.kill();
+        (self.daemon, self.url) = serve(&self.owner, "--s3-cert chain.pem --s3-cert-key key.pem");
     }
 
     pub fn kill_servers(&mut self, count: usize) {
@@ -66,7 +77,7 @@ impl Site {
         self.owner = heir;
         let recovered = self.owner.run("vault recover");
         assert!(matches!(recovered.status, 0 | 3), "{recovered:?}");
-        (self.daemon, self.address) = serve(&self.owner);
+        (self.daemon, self.url) = serve(&self.owner, "");
         self.keys = self.owner.json("vault s3-keys");
     }
 
@@ -74,9 +85,13 @@ impl Site {
     #[track_caller]
     pub fn run(&self, tool: Tool, arguments: &str) -> String {
         let mut command = tool.command();
-        command.args(arguments.split(' ')).env("S3_URL", format!("http://{}", self.address));
+        command.args(arguments.split(' ')).env("S3_URL", &self.url);
         command.env("AWS_ACCESS_KEY_ID", self.keys["access_key_id"].as_str().unwrap());
         command.env("AWS_SECRET_ACCESS_KEY", self.keys["secret_access_key"].as_str().unwrap());
+        if self.url.starts_with("https:") {
+            let chain = self.owner.path("chain.pem");
+            command.env("AWS_CA_BUNDLE", &chain).env("SSL_CERT_FILE", &chain);
+        }
         self.finish(command)
     }
 

@@ -112,5 +112,9 @@ async fn checked_xml(mut pieces: Pieces, headers: HeaderMap, checksum: Option<Ch
         hasher.update(&xml);
         hasher.finish().ensure_is(&claimed)?;
     }
+    // The library would skip it, and delete the key that is left.
+    if String::from_utf8_lossy(&xml).contains("<![CDATA[") {
+        return Err(refusal!(NotImplemented, "CDATA is not implemented; escape the text"));
+    }
     Ok(xml.into())
 }

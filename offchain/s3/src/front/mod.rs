@@ -73,10 +73,7 @@ impl Front {
             Ok(response) => response,
             Err(refusal) => S3Error::from(refusal).to_http_response()?,
         };
-        // The library does this for a GET, and not for a HEAD.
-        if response.status() == StatusCode::OK && response.headers().contains_key(header::CONTENT_RANGE) {
-            *response.status_mut() = StatusCode::PARTIAL_CONTENT;
-        }
+        mend(&mut response);
         let may_leave_body_unread = has_body && !response.status().is_success();
         if may_leave_body_unread || expects_in_vain || self.is_overloaded {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -102,6 +99,18 @@ impl Front {
             (Some(refusal), _) => Err(refusal),
             (None, Err(_)) => Err(refusal!(InternalError, "the reply could not be written")),
         }
+    }
+}
+
+/// Puts right two things that the library gets wrong.
+fn mend(response: &mut HttpResponse) {
+    // It sets this status for a GET, and not for a HEAD.
+    if response.status() == StatusCode::OK && response.headers().contains_key(header::CONTENT_RANGE) {
+        *response.status_mut() = StatusCode::PARTIAL_CONTENT;
+    }
+    // A parser would read a bare carriage return in a key as a line feed. Only XML is held whole, never an object.
+    if let Some(xml) = response.body().bytes().filter(|xml| xml.contains(&b'\r')) {
+        *response.body_mut() = String::from_utf8_lossy(&xml).replace('\r', "&#13;").into();
     }
 }
 

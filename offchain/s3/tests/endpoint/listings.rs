@@ -68,11 +68,11 @@ fn a_listing_starts_after_any_text_and_refuses_nonsense() {
 
 #[test]
 fn odd_keys_are_listed_as_they_are_or_encoded() {
-    let stage = stage_with(&["../up", "/lead//double", "<a&b>", "tab\t+ 100%/\u{e9}"]);
+    let stage = stage_with(&["../up", "/lead//double", "<a&b>\r", "tab\t+ 100%/\u{e9}"]);
     stage.write(b"bucket/not text \xff", b"");
     stage.write(format!("bucket/{}", "long".repeat(300)).as_bytes(), b"");
     let plain = stage.s3.get("/bucket").succeeds();
-    assert_eq!(plain.all("Key"), ["../up", "/lead//double", "&lt;a&amp;b&gt;", "tab\t+ 100%/\u{e9}"]);
+    assert_eq!(plain.all("Key"), ["../up", "/lead//double", "&lt;a&amp;b&gt;&#13;", "tab\t+ 100%/\u{e9}"]);
     let encoded = stage.s3.get("/bucket?list-type=2&encoding-type=url&prefix=tab\t&delimiter=%").succeeds();
     assert_eq!(encoded.all("Prefix"), ["tab%09", "tab%09%2B%20100%25"]);
     assert_eq!([encoded.one("Delimiter"), encoded.one("EncodingType")], ["%25", "url"]);

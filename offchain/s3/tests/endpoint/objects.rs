@@ -216,6 +216,7 @@ fn what_is_not_implemented_says_so_and_changes_nothing() {
         s3.delete("/bucket/key?versionId=7"),
         s3.delete("/bucket/key").with("if-match", "\"other\""),
         s3.post("/bucket", "--x--").with("content-type", "multipart/form-data; boundary=x"),
+        s3.post("/bucket?delete", "<Delete><Object><Key>key<![CDATA[2]]></Key></Object></Delete>"),
         put_with("x-amz-acl", "public-read"),
         put_with("x-amz-storage-class", "GLACIER"),
         put_with("x-amz-server-side-encryption", "AES256"),
