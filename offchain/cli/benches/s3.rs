@@ -1,6 +1,6 @@
 //! restic on the S3 endpoint, beside `rclone serve s3` on the same disk; and the daemon's memory. One JSON line each.
 //!
-//! `cargo bench -p rcsp --bench s3 -- FOLDER`, with 15 GiB free there, and restic and rclone 1.65 or later on `PATH`.
+//! `cargo bench -p rcsp --bench s3 -- FOLDER`, with 25 GiB free there, and restic and rclone 1.65 or later on `PATH`.
 
 use anyhow::{ensure, Context, Result};
 use rand::{rngs::StdRng, RngCore, SeedableRng};
@@ -173,20 +173,25 @@ fn make_data(folder: &Path) -> Result<()> {
     Ok(fs::File::create(folder.join("large"))?.set_len(OBJECT_MIB << 20)?)
 }
 
-/// Many clients read the backup from the servers, write one large object, and read that.
+/// Half of the clients write an object of several volumes, which are placed meanwhile, and half read the backup from
+/// the servers. Then all read that object.
 fn crowd(vault: &Store) -> Result<()> {
-    vault.rclone(&format!("md5sum :s3:backups --download --checkers {CLIENTS} --transfers {CLIENTS}"))?;
-    let streams =
-        format!("--s3-upload-concurrency {CLIENTS} --multi-thread-streams {CLIENTS} --s3-chunk-size 16M");
-    vault.rclone(&format!("copyto large :s3:objects/large {streams}"))?;
-    let each = (OBJECT_MIB << 20) / CLIENTS;
+    let half = CLIENTS / 2;
+    let streams = format!("--s3-upload-concurrency {half} --multi-thread-streams {half} --s3-chunk-size 16M");
+    let write = format!("copyto large :s3:objects/large {streams}");
+    let read = format!("md5sum :s3:backups --download --checkers {half} --transfers {half}");
     std::thread::scope(|scope| {
-        let read = |client| {
-            let arguments =
-                format!("cat :s3:objects/large --discard --offset {} --count {each}", client * each);
-            scope.spawn(move || vault.rclone(&arguments))
-        };
-        let readers: Vec<_> = (0..CLIENTS).map(read).collect();
+        let writing = scope.spawn(|| vault.rclone(&write));
+        while !writing.is_finished() {
+            vault.rclone(&read)?;
+        }
+        writing.join().ok().context("the writer has panicked")?
+    })?;
+    let each = (OBJECT_MIB << 20) / CLIENTS;
+    let read = |client| format!("cat :s3:objects/large --discard --offset {} --count {each}", client * each);
+    std::thread::scope(|scope| {
+        let readers: Vec<_> =
+            (0..CLIENTS).map(|client| scope.spawn(move || vault.rclone(&read(client)))).collect();
         readers.into_iter().try_for_each(|reader| reader.join().ok().context("a reader has panicked")?)
     })
 }
@@ -198,8 +203,8 @@ fn measure(folder: &Path) -> Result<()> {
     let settings =
         format!("--node {} --deployment {} --key //Alice", text(&net, "node")?, text(&net, "deployment")?);
     let vault_command = |arguments: &str| rcsp(&format!("vault {arguments} {settings}"));
-    // A volume holds all that is written here, so none is placed while the clock runs.
-    output_of(vault_command("init --budget 100000UNIT --share-size 2GiB --yes"))?;
+    // A volume holds the whole backup, so none is placed while the clock runs.
+    output_of(vault_command("init --budget 100000UNIT --share-size 512MiB --yes"))?;
     let keys: Value = serde_json::from_slice(&output_of(vault_command("s3-keys"))?)?;
     let (daemon, up) = Daemon::start(vault_command("run --s3 127.0.0.1:0"))?;
     let vault = Store {

@@ -18,7 +18,7 @@ pub struct Args {
     /// A folder on a RAM disk, with room for 3.5 times the largest size
     #[arg(long, default_value = "/dev/shm")]
     scratch: PathBuf,
-    /// A folder on a disk, with 15 GiB free, for the S3 endpoint
+    /// A folder on a disk, with 25 GiB free, for the S3 endpoint
     #[arg(long, default_value = "/var/tmp")]
     disk: PathBuf,
     /// The files' sizes
