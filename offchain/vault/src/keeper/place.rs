@@ -37,7 +37,7 @@ use std::{
 use tokio::time::{sleep, Instant};
 
 /// Each upload holds a few segments in memory, which only small shares do not fill.
-const LARGE_UPLOADS_AT_ONCE: usize = 3;
+const LARGE_UPLOADS_AT_ONCE: usize = 2;
 const SMALL_UPLOADS_AT_ONCE: usize = 8;
 const SMALL_SHARE: u64 = 8 << 20;
 /// Less than this says more about round trips than about the uplink.

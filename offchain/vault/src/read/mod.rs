@@ -25,7 +25,7 @@ use std::{
 use tokio::sync::Semaphore;
 
 /// What all readings together may fetch before it is asked for.
-const BYTES_READ_AHEAD: usize = 96 << 20;
+const BYTES_READ_AHEAD: usize = 64 << 20;
 
 /// Reads a vault's objects. It needs no key, and no node unless it is to [`refresh`](Self::refresh). Clones share their
 /// connections and their cache.
