@@ -61,6 +61,9 @@ fn a_full_spool_holds_writers_up_or_refuses_them_and_reads_go_on() {
     let refusal = hasty.put("/bucket/1", noise(2_000_000)).fails(503, "SlowDown");
     assert!(refusal.one("Message").contains("the spool is full"), "{}", refusal.text());
 
+    hasty.copy("bucket/1", "/bucket/copy").succeeds();
+    hasty.delete("/bucket/copy").succeeds();
+
     let waiting = patient.put("/bucket/later", "hello").begin(5);
     assert!(hasty.read("/bucket/1") == bytes);
     assert_eq!(hasty.get("/bucket").succeeds().all("Key").len(), count);
