@@ -65,6 +65,20 @@ pub fn time(at: Timestamp) -> String {
         .to_string()
 }
 
+/// This machine's time. It dates what people are told, and no step of a deal depends on it.
+pub fn wall_clock() -> Timestamp {
+    let since_1970 = UNIX_EPOCH.elapsed().unwrap_or_default();
+    since_1970.as_millis().try_into().unwrap_or(Timestamp::MAX)
+}
+
+/// A number with its noun, such as `2 deals`.
+pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
+    match number.try_into().unwrap_or(u64::MAX) {
+        1 => format!("1 {noun}"),
+        number => format!("{number} {noun}s"),
+    }
+}
+
 /// A size, rounded.
 pub fn size(bytes: u64) -> String {
     bytesize::ByteSize(bytes).to_string()

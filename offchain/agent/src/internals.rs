@@ -82,6 +82,7 @@ pub fn brief_for(client: &Client, id: DealId, watcher: AccountId) -> Result<Brie
         audit: record.audit_opening(),
         viewing_token: record.secrets().access_token().viewing_token(),
         seeds: record.secrets().watcher_seeds(watcher),
+        webhook: None,
     })
 }
 

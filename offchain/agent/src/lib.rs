@@ -72,13 +72,15 @@ pub mod service;
 #[cfg(feature = "server")]
 mod store;
 
-#[cfg(feature = "server")]
 mod chain_health;
 mod environment;
 #[cfg(feature = "server")]
 mod served;
 
 pub mod deal;
+
+pub mod alert;
+mod troubles;
 
 #[cfg(feature = "server")]
 mod arbiter;

@@ -1,5 +1,6 @@
 //! The client: it pays, audits, complains and gets its data back.
 
+mod alerts;
 mod audit;
 mod auto_renew;
 mod cancel;
@@ -57,6 +58,7 @@ use crate::{
     deal::{side::Side, Funds},
     local::Blob,
     net::{peer::Peer, Network},
+    troubles::Troubles,
     Address, Environment, Result,
 };
 #[cfg(feature = "server")]
@@ -80,6 +82,7 @@ pub struct Client {
     renewing: Mutex<()>,
     /// The deals that a step in another deal has added or changed.
     news: broadcast::Sender<DealId>,
+    troubles: Troubles,
 }
 
 debug_without_fields!(Client);
@@ -94,6 +97,7 @@ impl Client {
             renews_ahead: None,
             renewing: Mutex::default(),
             news: broadcast::Sender::new(NEWS_KEPT),
+            troubles: Troubles::default(),
         })
     }
 

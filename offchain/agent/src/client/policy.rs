@@ -4,7 +4,8 @@ use super::{quote::longest_lock, Objection};
 use crate::{
     deal::{dispute::CYCLES_AT_ONCE, prices::times, Prices},
     human,
-    local::Settings,
+    local::{Settings, Webhook},
+    net::public::Target,
     Result,
 };
 use rcsp_chain::Properties;
@@ -50,6 +51,8 @@ pub struct Policy {
     /// The highest fee for a cycle that a watcher may ask. By default it is [derived](Prices::highest_watcher_fee) from
     /// the chain's fees.
     pub max_watcher_fee: Option<Balance>,
+    /// Where the client's watchers are to report faults.
+    pub watcher_webhook: Option<Webhook>,
     /// One token of the chain.
     unit: Balance,
     /// Whether the settings name a highest demand fee, which may be the very one of the default.
@@ -62,6 +65,19 @@ pub struct Policy {
 struct Named {
     window: &'static str,
     length: Millis,
+}
+
+/// Refuses one that no watcher would dial, since its owner would wait for word in vain.
+fn watcher_webhook(chain: &Properties, settings: &Settings) -> Result<Option<Webhook>> {
+    let Some(webhook) = &settings.alerts.watcher_webhook else { return Ok(None) };
+    let may_be_public = Target::of(&webhook.host()).is_some_and(|target| target.may_be_public());
+    if !(may_be_public || chain.development || settings.allow_private_addresses) {
+        return Err(crate::Error::invalid(
+            "`alerts.watcher_webhook` is not a public address, so a watcher would not dial it; if yours does, set \
+             `allow_private_addresses`",
+        ));
+    }
+    Ok(Some(webhook.clone()))
 }
 
 impl Policy {
@@ -87,6 +103,7 @@ impl Policy {
             max_deposit: None,
             always_on: false,
             max_watcher_fee: None,
+            watcher_webhook: None,
             unit: chain.token.unit(),
             demand_fee_is_set: false,
             derives_limits: true,
@@ -107,6 +124,7 @@ impl Policy {
             max_deposit: amount(&settings.max_deposit)?,
             always_on: settings.always_on,
             max_watcher_fee: amount(&settings.max_watcher_fee)?,
+            watcher_webhook: watcher_webhook(chain, settings)?,
             demand_fee_is_set: settings.max_demand_fee.is_some(),
             ..default
         })

@@ -82,7 +82,10 @@ struct Entry {
 }
 
 fn entries(home: &Home) -> Result<Vec<Entry>> {
-    let Some(db) = Db::<Record>::existing(home)? else { return Ok(Vec::new()) };
+    Db::existing(home)?.as_ref().map_or(Ok(Vec::new()), entries_in)
+}
+
+fn entries_in(db: &Db<Record>) -> Result<Vec<Entry>> {
     Ok(db.all()?.into_iter().map(Entry::as_stored).collect())
 }
 
@@ -102,6 +105,11 @@ impl Client {
 /// The home's deals as it last saw them, at the chain's time `now`, oldest first.
 pub fn status(home: &Home, now: Timestamp) -> Result<Vec<DealStatus>> {
     describe_all(entries(home)?, now)
+}
+
+/// The same, from a database that is open.
+pub(super) fn read(db: &Db<Record>, now: Timestamp) -> Result<Vec<DealStatus>> {
+    describe_all(entries_in(db)?, now)
 }
 
 /// The home's deals as `chain` shows them now, oldest first. Each is read on the deployment that its receipt names.

@@ -175,7 +175,9 @@ impl Agent for Client {
     }
 
     async fn step(&self, id: DealId) -> Result<Next> {
-        self.take_step(id, Presence::Staying).await
+        let outcome = self.take_step(id, Presence::Staying).await;
+        self.troubles.note_step(id, &outcome);
+        outcome
     }
 
     async fn step_in_one_run(&self, id: DealId) -> Result<Next> {
@@ -183,6 +185,7 @@ impl Agent for Client {
     }
 
     async fn recover(&self) -> Result<()> {
+        keep_if_possible(self.note_outdated_briefs());
         self.take_up_strays().await
     }
 

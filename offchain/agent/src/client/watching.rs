@@ -4,6 +4,7 @@ use super::{watch_quote::fee_of, Client, Record, Risk, WatchQuote};
 use crate::{
     deal::{patience::within, side::Sight},
     error::ClientError,
+    local::Webhook,
     net::wire::{Brief, SignedBrief, Venue},
     retry::patiently,
     Address, Result,
@@ -28,6 +29,9 @@ pub(crate) struct Watching {
     pub stage: Stage,
     /// Why the last try got no further.
     pub failure: Option<Failure>,
+    /// The webhook that the watcher was last given.
+    #[serde(default)]
+    pub webhook: Option<Webhook>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,7 +63,13 @@ pub struct WatcherStatus {
 
 impl Watching {
     pub(super) fn wanted(quote: &WatchQuote) -> Watching {
-        Watching { address: quote.address.clone(), fee: quote.fee, stage: Stage::Wanted, failure: None }
+        Watching {
+            address: quote.address.clone(),
+            fee: quote.fee,
+            stage: Stage::Wanted,
+            failure: None,
+            webhook: None,
+        }
     }
 
     pub(super) fn status(&self) -> WatcherStatus {
@@ -185,6 +195,7 @@ impl Client {
             audit: record.audit_opening(),
             viewing_token: secrets.access_token().viewing_token(),
             seeds: secrets.watcher_seeds(watcher.account()),
+            webhook: self.policy.watcher_webhook.clone(),
         };
         Ok(SignedBrief::new(
             &brief,
@@ -200,8 +211,34 @@ impl Client {
             if let Some(watching) = record.watching.as_mut().filter(|watching| watching.address == *watcher) {
                 watching.stage = stage;
                 watching.failure = None;
+                if stage == Stage::Briefed {
+                    watching.webhook = self.policy.watcher_webhook.clone();
+                }
             }
         })
+    }
+
+    /// Has each watcher that knows another webhook than the present one briefed again, by its deal's next step.
+    pub(super) fn note_outdated_briefs(&self) -> Result<()> {
+        let is_outdated = |watching: &Watching| {
+            watching.stage == Stage::Briefed && watching.webhook != self.policy.watcher_webhook
+        };
+        let outdated: Vec<DealId> = self.side.db.scan_live(|live| {
+            let running = live.filter(|(_, record)| record.track.is_running());
+            running
+                .filter(|(_, record)| record.watching.as_ref().is_some_and(is_outdated))
+                .map(|(id, _)| *id)
+                .collect()
+        })?;
+        for id in outdated {
+            self.side.db.update(id, |record| {
+                if let Some(watching) = record.watching.as_mut().filter(|watching| is_outdated(watching)) {
+                    watching.stage = Stage::Appointed;
+                }
+            })?;
+            self.announce(id);
+        }
+        Ok(())
     }
 
     /// Runs `engagement`. A watcher that fails must not stop the deal, so that is noted and told, and is no error.

@@ -92,20 +92,24 @@ fn paid(amount: Balance) -> i128 {
 impl Books {
     /// The change in the party's balance, as far as it is known.
     pub fn total(&self) -> i128 {
-        let items = [
-            self.price,
-            self.penalties,
-            self.refunds,
-            self.arbiter,
-            self.demand_fees,
-            self.watcher,
-            self.promises,
-            self.fees,
-            self.storage_deposit,
-            self.locked,
-            self.credited,
-        ];
-        items.into_iter().fold(0, i128::saturating_add)
+        self.items().into_iter().map(|(_, amount)| amount).fold(0, i128::saturating_add)
+    }
+
+    /// The items, each with its name for a person.
+    pub fn items(&self) -> Vec<(&'static str, i128)> {
+        vec![
+            ("price", self.price),
+            ("penalties", self.penalties),
+            ("refunds", self.refunds),
+            ("arbiter", self.arbiter),
+            ("demand fees", self.demand_fees),
+            ("watcher", self.watcher),
+            ("promises", self.promises),
+            ("fees", self.fees),
+            ("storage deposits", self.storage_deposit),
+            ("locked", self.locked),
+            ("to withdraw", self.credited),
+        ]
     }
 
     pub(crate) fn of(track: &Track, party: Party) -> Books {

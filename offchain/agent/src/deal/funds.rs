@@ -91,7 +91,11 @@ impl<R: Tracked> Side<R> {
 
     /// Fails, with the sum and the date, if the account cannot pay for what its running deals still need.
     pub async fn ensure_solvent(&self) -> Result<()> {
-        let funds = self.funds().await?;
+        self.ensure_enough(&self.funds().await?)
+    }
+
+    /// The same, for `funds` that are at hand.
+    pub fn ensure_enough(&self, funds: &Funds) -> Result<()> {
         let Some(lasts_until) = funds.lasts_until else { return Ok(()) };
         Err(Error::InsufficientFunds(format!(
             "the {}'s running deals need about {} more for fees than its account holds; fund {} before {}",

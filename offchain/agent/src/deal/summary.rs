@@ -1,6 +1,7 @@
 //! One deal as `status` shows it to either party.
 
 use super::{side::Tracked, track::Track, Books, Ending};
+use crate::human::{count, time};
 use rcsp_chain::Deployment;
 use rcsp_protocol::{text, Balance, DealId, Party, Rates, Status, Terms, Timestamp, Window};
 use serde::Serialize;
@@ -84,6 +85,38 @@ impl Summary {
             deployment: record.deployment().cloned(),
             starts_at: track.started_at,
             cycles_after_notice: track.cycles_after_notice,
+        }
+    }
+
+    /// How far it has got, in words for a person.
+    pub fn stage(&self) -> String {
+        match self.status {
+            _ if self.cycles_after_notice == Some(0) => "called off before it began, and refunded".into(),
+            None if self.finished => "never opened".into(),
+            None => "not opened yet".into(),
+            Some(Status::Open | Status::Active) if self.finished => {
+                "ended while this home was not running".into()
+            }
+            Some(Status::Open) => "waiting for the upload and the server's acceptance".into(),
+            Some(Status::Active) if self.next_deadline.is_none() => {
+                "past its complaint window, and it has not been seen to settle".into()
+            }
+            Some(Status::Active) => self.progress(),
+            Some(Status::Declined) => "declined and refunded".into(),
+            Some(Status::Lapsed) => "lapsed and refunded".into(),
+            Some(Status::Settled) => "settled".into(),
+            Some(Status::Closed) => "closed by consent".into(),
+        }
+    }
+
+    fn progress(&self) -> String {
+        let done = self.cycles_done;
+        match (self.cycles_after_notice, self.starts_at) {
+            (Some(cycles), _) => format!("under notice, {done} of {} done", count(cycles, "cycle")),
+            (None, Some(start)) if done == 0 && self.looked_at.is_some_and(|looked_at| looked_at < start) => {
+                format!("accepted, and begins at {}", time(start))
+            }
+            (None, _) => format!("running, {done} of {} done", count(self.terms.cycles, "cycle")),
         }
     }
 }

@@ -252,8 +252,13 @@ impl<R: Record> Db<R> {
 
     /// All records, oldest first.
     pub fn all(&self) -> Result<Vec<(DealId, R)>> {
-        let all = self.with(|connection| select(connection, "SELECT rowid, id, record FROM deals"))?;
-        Ok(all.into_values().collect())
+        let texts: Vec<(DealId, String)> = self.with(|connection| {
+            let mut select = connection.prepare_cached("SELECT id, record FROM deals ORDER BY rowid")?;
+            let rows = select.query_map([], |row| Ok((DealId(row.get(0)?), row.get(1)?)))?;
+            Ok(rows.collect::<Result<_, _>>()?)
+        })?;
+        // Parsing takes far longer than reading, and no step should wait for it.
+        in_place(|| texts.into_iter().map(|(id, json)| Ok((id, parse(id, &json)?))).collect())
     }
 
     /// Changes a record atomically and durably, creating it from `absent` if there is none.

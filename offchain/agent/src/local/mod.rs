@@ -7,6 +7,7 @@ pub(crate) mod db;
 pub(crate) mod document;
 pub mod files;
 mod home;
+mod hooks;
 mod key_source;
 mod keys;
 mod pasted;
@@ -19,6 +20,7 @@ mod wal;
 
 pub(crate) use blobs::Blob;
 pub use home::{DaemonLock, Home};
+pub use hooks::{Hooks, Program, Webhook};
 pub use key_source::KeySource;
 pub use keys::KeyFile;
 pub use receipt::Receipt;

@@ -1,6 +1,6 @@
 //! The home's `config.toml`.
 
-use super::{document::parse_toml, files, Home};
+use super::{document::parse_toml, files, Home, Hooks};
 use crate::{Address, Result};
 use rcsp_chain::Deployment;
 use serde::{Deserialize, Deserializer};
@@ -47,6 +47,8 @@ pub struct Settings {
     pub max_watcher_fee: Option<String>,
     /// Whether a loopback, private or link-local address is dialled even if a stranger named it.
     pub allow_private_addresses: bool,
+    /// Who is told of alerts.
+    pub alerts: Hooks,
 }
 
 fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
@@ -72,6 +74,7 @@ impl Settings {
         let mut settings = Settings::parse(&files::read_text(&path)?, &path.display().to_string())?;
         settings.password_file =
             settings.password_file.map(|file| files::resolve(home.path(), &file)).transpose()?;
+        settings.alerts.resolve(home.path())?;
         Ok(settings)
     }
 

@@ -81,7 +81,7 @@ struct PinnedLink {
 }
 
 /// The library's outer errors only repeat the URL.
-fn root_cause(error: impl std::error::Error + 'static) -> String {
+pub(super) fn root_cause(error: impl std::error::Error + 'static) -> String {
     let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
     causes.last().map(ToString::to_string).unwrap_or_default()
 }

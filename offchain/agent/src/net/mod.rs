@@ -14,13 +14,15 @@ mod listen;
 #[cfg(feature = "internals")]
 pub(crate) mod local;
 #[cfg(feature = "server")]
-pub(crate) mod monitor;
+#[doc(hidden)]
+pub mod monitor;
 pub(crate) mod moved;
 pub(crate) mod peer;
 pub(crate) mod public;
 #[cfg(feature = "server")]
 pub(crate) mod reply;
 mod resolver;
+mod webhook;
 #[allow(missing_docs, reason = "public only under `internals`")]
 pub(crate) mod wire;
 

@@ -1,7 +1,13 @@
 //! A daemon's health route and Prometheus metrics, on a port of their own. No label holds anything from a peer.
+//!
+//! It is public for `rcsp-dashboard`, which serves them beside its page. None of it is promised.
+#![allow(missing_docs)]
 
 use super::Listener;
-use crate::{Error, Result};
+use crate::{
+    alert::{Alert, Kind, Level},
+    Error, Result,
+};
 use async_trait::async_trait;
 use axum::{
     extract::State,
@@ -12,7 +18,11 @@ use axum::{
 };
 use prometheus_client::{
     encoding::text::encode,
-    metrics::{counter::Counter, gauge::ConstGauge},
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::{ConstGauge, Gauge},
+    },
     registry::Registry,
 };
 use rcsp_chain::{Chain, Head};
@@ -23,7 +33,7 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 
 /// A daemon that can say how it is.
 #[async_trait]
-pub(crate) trait Monitored: Clone + Send + Sync + 'static {
+pub trait Monitored: Send + Sync + 'static {
     /// What keeps it from any of its jobs, in words for the operator.
     async fn problems(&self) -> Vec<String>;
 
@@ -31,7 +41,7 @@ pub(crate) trait Monitored: Clone + Send + Sync + 'static {
 }
 
 /// The metrics of one moment.
-pub(crate) struct Metrics {
+pub struct Metrics {
     registry: Registry,
     unit: f64,
 }
@@ -47,7 +57,7 @@ impl Metrics {
         metrics
     }
 
-    pub fn counter(&mut self, name: &str, help: &str, counter: &Counter) {
+    pub(crate) fn counter(&mut self, name: &str, help: &str, counter: &Counter) {
         self.registry.register(name, help, counter.clone());
     }
 
@@ -68,6 +78,21 @@ impl Metrics {
         self.tokens("set_aside_tokens", "What running deals may still cost", set_aside);
     }
 
+    /// Every kind has a series at every level, so that a query can tell none from unknown.
+    pub fn alerts(&mut self, alerts: &[Alert]) {
+        let counts = Family::<[(&str, &str); 2], Gauge>::default();
+        let labels = |kind: Kind, level: Level| [("kind", kind.name()), ("level", level.name())];
+        for &kind in Kind::ALL {
+            for &level in Level::ALL {
+                counts.get_or_create(&labels(kind, level)).set(0);
+            }
+        }
+        for alert in alerts {
+            counts.get_or_create(&labels(alert.kind, alert.level)).inc();
+        }
+        self.registry.register("alerts", "The conditions that hold", counts);
+    }
+
     fn text(&self) -> Result<String> {
         let mut text = String::new();
         encode(&mut text, &self.registry).map_err(Error::internal)?;
@@ -76,9 +101,14 @@ impl Metrics {
 }
 
 /// Serves `/health` and `/metrics` over plain HTTP until the future is dropped.
-pub(crate) async fn serve<D: Monitored>(listener: Listener, daemon: D) -> Result<()> {
+pub(crate) async fn serve<D: Monitored + Clone>(listener: Listener, daemon: D) -> Result<()> {
+    serve_beside(listener, daemon, Router::new()).await
+}
+
+/// The same, with `others` on the same port.
+pub async fn serve_beside<D: Monitored + Clone>(listener: Listener, daemon: D, others: Router) -> Result<()> {
     let routes = Router::new().route("/health", get(health::<D>)).route("/metrics", get(metrics::<D>));
-    listener.accept(routes.with_state(daemon), None).await
+    listener.accept(routes.with_state(daemon).merge(others), None).await
 }
 
 /// Answers every request as unhealthy for this reason, until the future is dropped.

@@ -1,7 +1,10 @@
 //! The routes, and the messages that travel on them.
 
 use super::Decline;
-use crate::{local::secret::Secret, Address, PriceList, WatchOffer};
+use crate::{
+    local::{secret::Secret, Webhook},
+    Address, PriceList, WatchOffer,
+};
 use rcsp_chain::{verify_signature, Contracts, Deployment, Signature, Signer, Version};
 use rcsp_protocol::{text, AccountId, Cycle, DealId, Digest, Opening, Party, Sha2, Sha256};
 use scale::{Decode, DecodeAll, Encode};
@@ -151,6 +154,9 @@ pub struct Brief {
     pub(crate) viewing_token: Secret,
     /// The watcher's queries derive from this. The client's do not.
     pub(crate) seeds: Secret,
+    /// Where the client wants to hear of faults.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub webhook: Option<Webhook>,
 }
 
 /// A [`Brief`] as the very JSON text that the client signed. The server knows the statement and the token too, and

@@ -2,6 +2,7 @@
 
 use super::{record::Hold, Inner, Record, Server};
 use crate::{
+    alert::{Alert, Kind},
     blocking::offload,
     chain_health::{self, TRIES_AT_THE_CHAIN},
     human,
@@ -16,7 +17,6 @@ use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{Arc, Mutex},
-    time::SystemTime,
 };
 
 /// The name of the database's note that holds the newest check-up.
@@ -87,29 +87,29 @@ impl Troubles {
         lock(&self.deals).entry(id).or_default().unproved = unproved;
     }
 
-    fn all(&self) -> BTreeMap<DealId, String> {
+    fn all(&self) -> BTreeMap<DealId, Alert> {
         let deals = lock(&self.deals);
         let words = |trouble: &Trouble| trouble.stuck.clone().or_else(|| trouble.unproved.clone());
-        deals.iter().filter_map(|(&id, trouble)| Some((id, words(trouble)?))).collect()
+        deals
+            .iter()
+            .filter_map(|(&id, trouble)| Some((id, Alert::in_deal(Kind::Stuck, id, words(trouble)?))))
+            .collect()
     }
 }
 
 /// What is wrong with a running deal's data, so that its next proof may fail too.
-fn unmended_damage(record: &Record) -> Option<String> {
+fn unmended_damage(id: DealId, record: &Record) -> Option<Alert> {
     if record.hold != Hold::Needed || !record.track.is_running() {
         return None;
     }
     if let Some(why) = &record.unreadable {
-        return Some(format!("its data could not be read ({why}); mend that, and scrub"));
+        let words = format!("its data could not be read ({why}); mend that, and scrub");
+        return Some(Alert::in_deal(Kind::DiskLost, id, words));
     }
     let segments = &record.damaged_segments;
     (record.failed.contains(&Cycle(record.proved)) && !segments.is_empty())
         .then(|| format!("its last proof failed; put segments {segments:?} back from a backup, and scrub"))
-}
-
-fn wall_clock() -> Timestamp {
-    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_1970.as_millis().try_into().unwrap_or(Timestamp::MAX)
+        .map(|words| Alert::in_deal(Kind::DataDamaged, id, words))
 }
 
 impl Server {
@@ -122,10 +122,10 @@ impl Server {
 
 impl Inner {
     pub(super) async fn check_up(self: &Arc<Self>) -> Checkup {
-        let (chain, disks, stock) =
-            tokio::join!(self.problems_on_chain(), self.problems_with_disks(), self.problems_with_stock());
-        let problems = [chain, disks, stock, self.problems_in_deals()].concat();
-        let mut checkup = Checkup { at: wall_clock(), problems, unclaimed: self.stock.unclaimed() };
+        let (chain, disks) = tokio::join!(self.problems_on_chain(), self.troubles_with_disks());
+        let disks = disks.into_iter().map(|alert| alert.summary).collect();
+        let problems = [chain, disks, self.problems_in_deals()].concat();
+        let mut checkup = Checkup { at: human::wall_clock(), problems, unclaimed: self.stock.unclaimed() };
         if let Err(error) = self.side.db.set_note(NOTE, &serde_json::json!(checkup).to_string()) {
             let home = self.side.env.home.path().display();
             checkup.problems.push(format!("the database in {home} cannot be written: {error}"));
@@ -138,13 +138,14 @@ impl Inner {
             return vec![error.to_string()];
         }
         let mut problems = Vec::from_iter(chain_health::stall(self.chain()));
-        let funds = async {
-            self.side.ensure_solvent().await?;
-            self.ensure_can_take_a_deal().await?;
-            self.ensure_can_renew().await
-        };
-        problems.extend(funds.await.err().map(|error| error.to_string()));
+        problems.extend(self.ensure_funded().await.err().map(|error| error.to_string()));
         problems
+    }
+
+    pub(super) async fn ensure_funded(&self) -> Result<()> {
+        self.side.ensure_solvent().await?;
+        self.ensure_can_take_a_deal().await?;
+        self.ensure_can_renew().await
     }
 
     /// The terms of the cheapest deal on offer.
@@ -182,8 +183,8 @@ impl Inner {
         self.store.ensure_mounted(needed).await
     }
 
-    async fn problems_with_disks(self: &Arc<Self>) -> Vec<String> {
-        let storage = self.ensure_storage_works().await;
+    pub(super) async fn troubles_with_disks(self: &Arc<Self>) -> Vec<Alert> {
+        let (storage, stock) = tokio::join!(self.ensure_storage_works(), self.problems_with_stock());
         // Asking a volume that does not answer for its free space could hang.
         let storage_answers = storage.is_ok();
         let server = self.clone();
@@ -194,21 +195,29 @@ impl Inner {
                 false => server.ensure_room_in_home(&usage, 0),
             }
         });
-        [storage, space.await].into_iter().filter_map(Result::err).map(|error| error.to_string()).collect()
+        let mut alerts = Vec::from_iter(storage.err().map(|error| Alert::new(Kind::DiskLost, error)));
+        alerts.extend(space.await.err().map(|error| Alert::new(Kind::DiskFull, error)));
+        alerts.extend(stock.into_iter().map(|words| Alert::new(Kind::DiskLost, words)));
+        alerts
     }
 
-    fn problems_in_deals(&self) -> Vec<String> {
+    pub(super) fn troubles_in_deals(&self) -> Vec<Alert> {
         let mut troubles = self.troubles.all();
         // If the database cannot be read, the look at the disks has said so.
         let _ = self.side.db.scan_live(|live| {
             for (id, record) in live {
-                if let Some(words) = unmended_damage(record) {
-                    troubles.entry(*id).or_insert(words);
+                if let Some(alert) = unmended_damage(*id, record) {
+                    troubles.entry(*id).or_insert(alert);
                 }
             }
         });
-        let name = |(id, words): (&DealId, &String)| format!("deal {}: {words}", human::short(*id));
-        let mut problems: Vec<String> = troubles.iter().take(DEALS_NAMED).map(name).collect();
+        troubles.into_values().collect()
+    }
+
+    fn problems_in_deals(&self) -> Vec<String> {
+        let troubles = self.troubles_in_deals();
+        let mut problems: Vec<String> =
+            troubles.iter().take(DEALS_NAMED).map(|alert| alert.summary.clone()).collect();
         if troubles.len() > DEALS_NAMED {
             problems.push(format!("{} more deals are in trouble", troubles.len() - DEALS_NAMED));
         }

@@ -5,6 +5,7 @@
 
 mod accept;
 mod admit;
+mod alerts;
 mod backup;
 mod bucket;
 mod business;

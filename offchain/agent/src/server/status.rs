@@ -31,6 +31,8 @@ pub struct DealStatus {
     pub short_of_funds: bool,
     /// Whether the database was found to be behind in this deal, which was then brought up to date.
     pub recovered: bool,
+    /// The cycles that it has proved or reviewed, failed ones included. A deal that was closed early has fewer.
+    pub cycles_served: u32,
 }
 
 /// A server's books.
@@ -67,6 +69,7 @@ impl DealStatus {
     fn new(id: DealId, record: Record, now: Timestamp) -> DealStatus {
         DealStatus {
             summary: Summary::new(id, &record, now),
+            cycles_served: record.proved.max(record.reviewed),
             stored_bytes: record.stored_bytes,
             failed: record.failed,
             missed: record.missed,

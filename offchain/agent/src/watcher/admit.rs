@@ -69,7 +69,7 @@ impl Inner {
 
     /// Takes the brief of a deal that it is watching already. False if it is not.
     ///
-    /// Only the server's address may change. With other seeds, two queries could be sealed under one nonce.
+    /// Only the server's address and the webhook may change. With other seeds, two queries could be sealed under one nonce.
     fn takes_again(&self, view: &DealView, brief: &Brief, appointment: &Appointment) -> Reply<bool> {
         let Some(known) = self.db.find(view.id)? else { return Ok(false) };
         // A record that is finished makes way, unless the books need it.
@@ -87,6 +87,7 @@ impl Inner {
         let update = |record: &mut Record| {
             let Some(secrets) = &mut record.secrets else { return false };
             secrets.server = brief.server.clone();
+            secrets.webhook = brief.webhook.clone();
             record.cycles_taken_on = record.cycles_taken_on.max(appointment.cycles());
             record.briefed_in_block = record.briefed_in_block.max(view.head.number);
             true

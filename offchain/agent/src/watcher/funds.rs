@@ -4,17 +4,11 @@ use super::{record::Record, Inner};
 use crate::{
     deal::{
         prices::{sum, times},
-        Prices,
+        Funds, Prices,
     },
     Error, Result,
 };
 use rcsp_protocol::{Balance, Party};
-
-pub(super) struct Funds {
-    pub spendable: Balance,
-    /// What its deals may still cost.
-    pub set_aside: Balance,
-}
 
 impl Record {
     /// The fees and storage deposits that the deal takes at worst, less what it has taken.
@@ -33,7 +27,7 @@ impl Inner {
 
     pub(super) async fn funds(&self, prices: &Prices) -> Result<Funds> {
         let spendable = self.chain().spendable(self.address.account()).await?;
-        Ok(Funds { spendable, set_aside: self.set_aside(prices)? })
+        Ok(Funds { spendable, set_aside: self.set_aside(prices)?, lasts_until: None })
     }
 
     /// Fails unless the account can pay for its deals, and for one more cycle.

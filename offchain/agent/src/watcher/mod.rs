@@ -4,6 +4,7 @@
 //! and [`Watcher::run`] runs it. [`status`] works beside a watcher that is running.
 
 mod admit;
+mod alerts;
 mod audit;
 mod config;
 mod decide;
@@ -24,9 +25,11 @@ pub use status::{status, Books, DealStatus, WatcherStatus};
 pub use template::Template;
 
 use crate::{
+    alert::Alarm,
     local::db::Db,
     net::{self, budget::Budget, limits, reply::ChainLookups, Listener},
     reconcile::{self, Agent, Next},
+    troubles::Troubles,
     Address, Environment, Result,
 };
 use async_trait::async_trait;
@@ -58,7 +61,9 @@ struct Inner {
     chain_lookups: ChainLookups,
     message_memory: Budget,
     counters: monitor::Counters,
-    troubles: health::Troubles,
+    troubles: Troubles,
+    /// It tells clients of the faults in their deals.
+    client_alarm: Alarm,
 }
 
 debug_without_fields!(Watcher);
@@ -74,6 +79,7 @@ impl Watcher {
         let inner = Inner {
             address: Address::new(env.signer.account(), &practice.public)?,
             db: Arc::new(Db::open(&env.home)?),
+            client_alarm: alerts::alarm_for_clients(&env)?,
             env,
             served,
             practice,
@@ -82,7 +88,7 @@ impl Watcher {
             chain_lookups: ChainLookups::default(),
             message_memory: Budget::new(limits::MESSAGE_MEMORY),
             counters: monitor::Counters::default(),
-            troubles: health::Troubles::default(),
+            troubles: Troubles::default(),
         };
         Ok(Watcher { inner: Arc::new(inner) })
     }
@@ -92,8 +98,8 @@ impl Watcher {
         &self.inner.address
     }
 
-    /// Takes briefs on `listener`, and sees all deals through, until the future is dropped. It returns only if it
-    /// cannot start.
+    /// Takes briefs on `listener`, sees all deals through, and tells the clients' webhooks of faults, until the future
+    /// is dropped. It returns only if it cannot start.
     ///
     /// On `monitor` it serves `/health` and `/metrics` over plain HTTP. They tell what the bubble hides, so keep that
     /// port private.
@@ -108,6 +114,7 @@ impl Watcher {
             ended = listener.serve(self) => ended,
             ended = monitoring => ended,
             () = reconcile::forever(Arc::new(self.clone())) => Ok(()),
+            () = self.inner.tell_clients() => Ok(()),
         }
     }
 }
@@ -149,6 +156,7 @@ impl Agent for Watcher {
             watcher.counters.failed_steps.inc();
         }
         watcher.troubles.note_step(id, &outcome);
+        watcher.note_for_client(id);
         outcome
     }
 

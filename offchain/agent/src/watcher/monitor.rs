@@ -1,8 +1,8 @@
 //! The watcher's health route and metrics.
 
-use super::{funds::Funds, Watcher, WatcherStatus};
+use super::{Watcher, WatcherStatus};
 use crate::{
-    deal::Prices,
+    deal::{Funds, Prices},
     net::monitor::{Metrics, Monitored},
     Result,
 };

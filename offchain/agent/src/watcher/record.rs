@@ -5,6 +5,7 @@ use crate::{
     local::{
         db::{self, Role},
         secret::Secret,
+        Webhook,
     },
     net::wire::Brief,
     Address,
@@ -46,6 +47,8 @@ pub(super) struct Secrets {
     pub audit: Opening,
     pub viewing_token: Secret,
     pub seeds: Secret,
+    #[serde(default)]
+    pub webhook: Option<Webhook>,
 }
 
 /// What the chain last showed. It serves the status, and no step depends on it.
@@ -126,7 +129,7 @@ impl Sent {
 
 impl Record {
     pub fn new(view: &DealView, brief: Brief, appointment: &Appointment, least_fee: Balance) -> Record {
-        let Brief { deployment, server, audit, viewing_token, seeds } = brief;
+        let Brief { deployment, server, audit, viewing_token, seeds, webhook } = brief;
         Record {
             deployment,
             account: appointment.watcher,
@@ -134,7 +137,7 @@ impl Record {
             least_fee,
             cycles_taken_on: appointment.cycles(),
             briefed_in_block: view.head.number,
-            secrets: Some(Secrets { server, audit, viewing_token, seeds }),
+            secrets: Some(Secrets { server, audit, viewing_token, seeds, webhook }),
             progress: Progress::of(view.course(), true),
             audits: BTreeMap::new(),
             earned_cycles: BTreeSet::new(),

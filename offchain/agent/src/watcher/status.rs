@@ -2,6 +2,7 @@
 
 use super::record::{Audit, Record};
 use crate::{
+    human::{count, time},
     local::{db::Db, Home},
     Result,
 };
@@ -99,7 +100,17 @@ impl Books {
 }
 
 impl DealStatus {
-    fn new(id: DealId, record: &Record, now: Timestamp) -> DealStatus {
+    /// How far it has got, in words for a person.
+    pub fn stage(&self) -> String {
+        match self.ends_at {
+            _ if self.finished => "ended".into(),
+            _ if !self.appointed => "dismissed; it is paid at the deal's end".into(),
+            None => "waiting for the server's acceptance".into(),
+            Some(end) => format!("{} left, complaints until {}", count(self.cycles_left, "cycle"), time(end)),
+        }
+    }
+
+    pub(super) fn new(id: DealId, record: &Record, now: Timestamp) -> DealStatus {
         let progress = record.progress;
         let schedule =
             progress.starts_at.map(|start| Schedule::new(&record.terms, start).ending_after(progress.cycles));

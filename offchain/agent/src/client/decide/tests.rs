@@ -413,8 +413,9 @@ fn a_watcher() {
     let with_watcher = |case: Case, stage, failed_at: Option<Timestamp>| {
         let address = Address::new(AccountId([4; 32]), "watcher:1").unwrap();
         let failure = failed_at.map(|at| Failure { reason: String::new(), at });
-        case.annexed(|_| {})
-            .with(|case| case.record.watching = Some(Watching { address, fee: 1, stage, failure }))
+        case.annexed(|_| {}).with(|case| {
+            case.record.watching = Some(Watching { address, fee: 1, stage, failure, webhook: None })
+        })
     };
     let unasked = at(DAY).unaudited(2, Posted::Nothing);
     check([
