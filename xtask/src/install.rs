@@ -6,8 +6,16 @@ use std::{fs, path::Path, process::Command};
 use tempfile::TempDir;
 
 /// The libraries that are published beside the `rcsp` package.
-const LIBRARIES: [&str; 7] =
-    ["rcsp-protocol", "rcsp-por", "rcsp-matvec", "rcsp-chain", "rcsp-agent", "rcsp-vault", "rcsp-demo"];
+const LIBRARIES: [&str; 8] = [
+    "rcsp-protocol",
+    "rcsp-por",
+    "rcsp-matvec",
+    "rcsp-chain",
+    "rcsp-agent",
+    "rcsp-vault",
+    "rcsp-dashboard",
+    "rcsp-demo",
+];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub fn check() -> Result<()> {

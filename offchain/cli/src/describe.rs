@@ -8,6 +8,8 @@ use rcsp_chain::Token;
 use rcsp_protocol::{Balance, Delivery, Faults, Judge, Payouts, Status, Terms};
 use std::path::Path;
 
+pub use rcsp_agent::human::count;
+
 /// A label and its text.
 pub type Row = (&'static str, String);
 
@@ -25,13 +27,6 @@ pub fn table<'a>(
 /// A path, safe to print.
 pub fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy())
-}
-
-pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
-    match number.try_into().unwrap_or(u64::MAX) {
-        1 => format!("1 {noun}"),
-        number => format!("{number} {noun}s"),
-    }
 }
 
 pub fn list<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
@@ -82,37 +77,6 @@ pub fn deadline(due: Option<&Deadline>) -> String {
         .unwrap_or_default()
 }
 
-pub fn stage(deal: &Summary) -> String {
-    match deal.status {
-        _ if deal.cycles_after_notice == Some(0) => "called off before it began, and refunded".into(),
-        None if deal.finished => "never opened".into(),
-        None => "not opened yet".into(),
-        Some(Status::Open | Status::Active) if deal.finished => {
-            "ended while this home was not running".into()
-        }
-        Some(Status::Open) => "waiting for the upload and the server's acceptance".into(),
-        Some(Status::Active) if deal.next_deadline.is_none() => {
-            "past its complaint window, and it has not been seen to settle".into()
-        }
-        Some(Status::Active) => running(deal),
-        Some(Status::Declined) => "declined and refunded".into(),
-        Some(Status::Lapsed) => "lapsed and refunded".into(),
-        Some(Status::Settled) => "settled".into(),
-        Some(Status::Closed) => "closed by consent".into(),
-    }
-}
-
-fn running(deal: &Summary) -> String {
-    let done = deal.cycles_done;
-    match (deal.cycles_after_notice, deal.starts_at) {
-        (Some(cycles), _) => format!("under notice, {done} of {} done", count(cycles, "cycle")),
-        (None, Some(start)) if done == 0 && deal.looked_at.is_some_and(|looked_at| looked_at < start) => {
-            format!("accepted, and begins at {}", time(start))
-        }
-        (None, _) => format!("running, {done} of {} done", count(deal.terms.cycles, "cycle")),
-    }
-}
-
 fn signed(amount: i128, token: &Token) -> String {
     let sign = match amount {
         ..0 => "-",
@@ -124,20 +88,7 @@ fn signed(amount: i128, token: &Token) -> String {
 
 /// The change in a balance, with the items that make it up and what they leave out.
 pub fn books(books: &Books, token: &Token) -> String {
-    let items = [
-        ("price", books.price),
-        ("penalties", books.penalties),
-        ("refunds", books.refunds),
-        ("arbiter", books.arbiter),
-        ("demand fees", books.demand_fees),
-        ("watcher", books.watcher),
-        ("promises", books.promises),
-        ("fees", books.fees),
-        ("storage deposits", books.storage_deposit),
-        ("locked", books.locked),
-        ("to withdraw", books.credited),
-    ];
-    let items = items.into_iter().filter(|&(_, amount)| amount != 0);
+    let items = books.items().into_iter().filter(|&(_, amount)| amount != 0);
     let items = list(items.map(|(name, amount)| format!("{name} {}", signed(amount, token))));
     let mut text = signed(books.total(), token);
     if !items.is_empty() {

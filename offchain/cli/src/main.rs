@@ -7,6 +7,7 @@ mod command_line;
 mod commands;
 mod describe;
 mod exit;
+mod monitoring;
 mod moved;
 mod party;
 mod session;

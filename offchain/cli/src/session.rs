@@ -163,8 +163,6 @@ impl Session {
 
     /// For a daemon, which may well start before its node.
     pub async fn contracts_once_reachable(&self) -> Result<Contracts> {
-        let is_unavailable =
-            |error: &anyhow::Error| matches!(error.downcast_ref(), Some(rcsp_chain::Error::Unavailable(_)));
         rcsp_agent::retry::persistently(is_unavailable, || self.contracts()).await
     }
 
@@ -225,6 +223,11 @@ impl Session {
     pub async fn client(&self, contracts: &Contracts) -> Result<Client> {
         Ok(Client::open(self.environment(contracts.clone()).await?, self.policy(contracts)?)?)
     }
+}
+
+/// Whether the error is that no node answers.
+pub fn is_unavailable(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(rcsp_chain::Error::Unavailable(_)))
 }
 
 pub fn token(contracts: &Contracts) -> &Token {

@@ -54,7 +54,7 @@ pub fn about_risk(deal: DealId, risk: &Risk, session: &Session) -> Option<String
         Risk::Unwatched { .. } => format!(
             "keep `{}` running, which audits and tries again, or name a watcher with `{}`",
             run(session),
-            session.command(["client", "watch", &short(deal), "--watcher", "ADDRESS"])
+            watch(deal, session)
         ),
         Risk::Gone => "if you have a copy, store it again".into(),
         _ => return None,
@@ -76,12 +76,16 @@ pub fn run(session: &Session) -> String {
     session.command(["client", "run"])
 }
 
-fn renew(deal: DealId, session: &Session) -> String {
+pub(super) fn watch(deal: DealId, session: &Session) -> String {
+    session.command(["client", "watch", &short(deal), "--watcher", "ADDRESS"])
+}
+
+pub(super) fn renew(deal: DealId, session: &Session) -> String {
     session.command(["client", "renew", &short(deal)])
 }
 
 /// It names a new file, since the original may well be there still.
-fn get(deal: DealId, session: &Session) -> String {
+pub(super) fn get(deal: DealId, session: &Session) -> String {
     let deal = short(deal);
     session.command(["client", "get", &deal, "--out", &format!("restored-{deal}")])
 }

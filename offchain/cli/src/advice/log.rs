@@ -19,8 +19,12 @@ pub fn share(session: Session) -> &'static Session {
     SESSION.get_or_init(|| session)
 }
 
+pub(super) fn session() -> Option<&'static Session> {
+    SESSION.get()
+}
+
 fn about(error: &(dyn Error + 'static)) -> Option<String> {
-    let session = SESSION.get()?;
+    let session = session()?;
     match error.downcast_ref::<Warning>() {
         Some(warning) => super::client::about_warning(warning, session),
         None => super::about_agent(error.downcast_ref()?, session),

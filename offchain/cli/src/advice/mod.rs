@@ -1,5 +1,6 @@
 //! What a user can do about an error. The libraries say what is wrong; only here are flags and commands named.
 
+pub mod alert;
 pub mod client;
 mod deal;
 mod local;

@@ -2,13 +2,16 @@
 
 use super::status::warnings;
 use crate::{
+    arguments::socket,
     commands::vault,
     describe::count,
     exit::Exit,
+    monitoring::Monitoring,
     session::{token, Session},
 };
 use anyhow::Result;
 use rcsp_agent::{
+    alert::Daemon,
     client::{self, DealStatus},
     human::{parse_duration, short, time},
     reconcile::{self, Agent},
@@ -25,7 +28,7 @@ use std::{error::Error, sync::Arc};
 With --once it exits with 3 if a file is at risk, and otherwise with 1 if a step failed.
 
 Examples:
-  rcsp client run
+  rcsp client run --monitor 127.0.0.1:7427
   rcsp client run --renew 50UNIT --ahead 30d
   */10 * * * * rcsp client run --once      (in a crontab: several times in every window)")]
 pub struct Args {
@@ -42,14 +45,20 @@ pub struct Args {
     /// Forget that an earlier run was given --renew, so that the deals may end with no alarm
     #[arg(long, conflicts_with = "renew")]
     no_renew: bool,
+    /// Serve the web page, /health and /metrics here, such as 127.0.0.1:7427. They have no password
+    #[arg(long, value_name = "HOST:PORT", value_parser = socket, conflicts_with = "once")]
+    monitor: Option<String>,
 }
 
 impl Args {
     pub async fn run(self, session: &Session) -> Result<Exit> {
         let _lock = session.home.lock()?;
         let account = session.account()?;
-        let contracts =
-            if self.once { session.contracts().await? } else { session.contracts_once_reachable().await? };
+        let monitoring = match self.once {
+            true => Monitoring::for_one_run(session, Daemon::Client)?,
+            false => Monitoring::start(session, Daemon::Client, self.monitor.as_deref()).await?,
+        };
+        let contracts = monitoring.connect(session).await?;
         let (env, policy) = (session.environment(contracts.clone()).await?, session.policy(&contracts)?);
         let keeper = vault::open::vault_if_any(session)?
             .map(|_| Keeper::open(env.clone(), policy.clone()))
@@ -65,21 +74,25 @@ impl Args {
             warn_of_version_1_deals(session)?;
             client = client.renewing_ahead(time);
         }
+        let client = Arc::new(client);
+        monitoring.monitor.show_client(client.clone());
         if self.once {
-            return run_once(session, &client, keeper.as_ref(), account).await;
+            let exit = run_once(session, &client, keeper.as_ref(), account).await;
+            monitoring.monitor.report_once().await;
+            return exit;
         }
         let deals = client.live_deals()?.len();
         let work = if keeper.is_some() { "Keeping the vault, and auditing" } else { "Auditing" };
         session.terminal.result(
-            &json!({ "account": account, "live_deals": deals, "s3": null, "monitor": null }),
-            format!("{work} {} for {account}", count(deals, "deal")),
+            &json!({ "account": account, "live_deals": deals, "s3": null, "monitor": monitoring.url }),
+            monitoring.announcement(format!("{work} {} for {account}", count(deals, "deal"))),
         )?;
         let upkeep = async {
             if let Some(keeper) = &keeper {
                 keeper.run().await;
             }
         };
-        tokio::join!(reconcile::forever(Arc::new(client)), upkeep);
+        tokio::join!(reconcile::forever(client), upkeep);
         Ok(Exit::Done)
     }
 }

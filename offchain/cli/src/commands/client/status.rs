@@ -4,11 +4,13 @@ use crate::{
     advice,
     describe::{self, shown, table},
     exit::Exit,
+    monitoring,
     session::Session,
 };
 use anyhow::Result;
 use console::style;
 use rcsp_agent::{
+    alert::Daemon,
     client::{self, Audit, DealStatus, Risk},
     human::{short, size, time},
 };
@@ -38,11 +40,20 @@ impl Args {
         };
         deals.retain(|deal| only.is_none_or(|id| id == deal.summary.id));
         let described: Vec<String> = deals.iter().map(|deal| describe_deal(deal, &token, session)).collect();
-        let prose = match described.is_empty() {
+        let mut alerts =
+            monitoring::alerts(session, Daemon::Client, deals.iter().flat_map(DealStatus::alerts).collect());
+        alerts.retain(|alert| only.is_none() || alert.deal.is_none() || alert.deal == only);
+        let mut prose = match described.is_empty() {
             true => no_deals(session),
             false => described.join("\n\n"),
         };
-        session.terminal.result(&serde_json::json!({ "deals": deals }), prose)?;
+        // Each deal lists its own risks.
+        let noted: Vec<_> =
+            alerts.iter().filter(|it| it.kind.is_found_by_the_daemon()).map(monitoring::row).collect();
+        if !noted.is_empty() {
+            prose = format!("{prose}\n\n{}", table("Alerts", noted));
+        }
+        session.terminal.result(&serde_json::json!({ "deals": deals, "alerts": alerts }), prose)?;
         let is_alarming = |deal: &DealStatus| deal.is_at_risk() || (only.is_some() && has_failed(deal));
         Ok(Exit::at_risk_if(deals.iter().any(is_alarming)))
     }
@@ -75,8 +86,7 @@ pub fn warnings(deal: &DealStatus, session: &Session) -> Vec<String> {
 
 fn describe_deal(deal: &DealStatus, token: &Token, session: &Session) -> String {
     let summary = &deal.summary;
-    let heading =
-        format!("{}  {} ({})  {}", short(summary.id), deal.name, size(deal.bytes), describe::stage(summary));
+    let heading = format!("{}  {} ({})  {}", short(summary.id), deal.name, size(deal.bytes), summary.stage());
     let mut rows =
         vec![("server", deal.server.to_string()), ("cycles", results(deal)), ("so far", so_far(deal, token))];
     rows.push(("watcher", watcher(deal)));

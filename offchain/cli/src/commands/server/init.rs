@@ -24,7 +24,7 @@ pub struct Init {
     /// The host and port in the server's address, as clients reach them [default: as --listen]
     #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
     public: Option<String>,
-    /// Where /health and /metrics are [default: 127.0.0.1:7421]
+    /// Where its page, /health and /metrics are [default: 127.0.0.1:7421]
     #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
     monitor: Option<String>,
     /// The folder for segments [default: segments, in the home]

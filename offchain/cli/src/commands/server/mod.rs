@@ -8,17 +8,18 @@ use super::announce::{announce, retire};
 use crate::{
     describe::{count, shown},
     exit::Exit,
+    monitoring::Monitoring,
     session::{token, Session},
 };
 use anyhow::Result;
 use init::Init;
 use rcsp_agent::{
+    alert::Daemon,
     directory::Role,
     net::Listener,
     server::{self, ServerConfig, Store},
     Server,
 };
-use rcsp_chain::Contracts;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -85,16 +86,6 @@ impl Command {
     }
 }
 
-/// Waits for the node, with a red health route meanwhile.
-async fn connect(session: &Session, config: &ServerConfig) -> Result<Contracts> {
-    let Some(monitor) = config.monitor() else { return session.contracts_once_reachable().await };
-    let unready = server::report_unready(Listener::bind(monitor).await?, "waiting for the node");
-    tokio::select! {
-        connected = session.contracts_once_reachable() => connected,
-        Err(error) = unready => Err(error.into()),
-    }
-}
-
 /// Any other trouble with the storage is the library's to report.
 async fn warn_if_unmarked(session: &Session, store: &Store) {
     if let Ok(false) = store.is_marked().await {
@@ -107,21 +98,22 @@ async fn serve(session: &Session) -> Result<()> {
     let config = ServerConfig::load(&session.home)?;
     let store = config.store(session.account()?)?;
     let _lock = session.home.lock()?;
-    let contracts = connect(session, &config).await?;
+    let monitoring = Monitoring::start(session, Daemon::Server, config.monitor()).await?;
+    let contracts = monitoring.connect(session).await?;
     let business = config.business(token(&contracts))?;
     let server = Server::open(session.environment(contracts).await?, business, store.clone())?;
     let listener = Listener::bind(config.listen()).await?;
-    let monitor = match config.monitor() {
-        Some(address) => Some(Listener::bind(address).await?),
-        None => None,
-    };
+    monitoring.monitor.show_server(server.clone());
     let address = server.address();
-    session.terminal.result(&json!({ "address": address }), format!("Serving at {address}"))?;
+    session.terminal.result(
+        &json!({ "address": address, "monitor": monitoring.url }),
+        monitoring.announcement(format!("Serving at {address}")),
+    )?;
     let look_at_storage = async {
         warn_if_unmarked(session, &store).await;
         Ok(())
     };
-    tokio::try_join!(server.run(listener, monitor), look_at_storage)?;
+    tokio::try_join!(server.run(listener, None), look_at_storage)?;
     Ok(())
 }
 

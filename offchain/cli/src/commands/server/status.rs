@@ -2,10 +2,12 @@
 
 use crate::{
     describe::{self, count, list, table},
+    monitoring,
     session::Session,
 };
 use anyhow::Result;
 use rcsp_agent::{
+    alert::{Alert, Daemon},
     human::{duration, printable, short, size, time},
     server::{self, Checkup, DealStatus, ServerConfig, ServerStatus},
 };
@@ -31,7 +33,7 @@ fn describe_deal(deal: &DealStatus, token: &Token) -> String {
         ("missed windows", list(&deal.missed)),
         ("DAMAGED segments", list(&deal.damaged_segments)),
     ];
-    let heading = format!("{}  {}  {}", short(summary.id), size(deal.stored_bytes), describe::stage(summary));
+    let heading = format!("{}  {}  {}", short(summary.id), size(deal.stored_bytes), summary.stage());
     table(heading, rows.into_iter().chain(describe::money(summary, token)))
 }
 
@@ -44,7 +46,7 @@ fn age(checkup: Option<&Checkup>) -> String {
     format!("{}, when the server last checked itself ({} ago){warning}", time(checkup.at), duration(age))
 }
 
-fn describe_totals(status: &ServerStatus, capacity: u64, token: &Token) -> String {
+fn describe_totals(status: &ServerStatus, capacity: u64, alerts: &[Alert], token: &Token) -> String {
     let live = status.deals.iter().filter(|deal| !deal.summary.finished).count();
     let held = size(status.held_bytes);
     let promised = size(status.promised_bytes);
@@ -55,8 +57,12 @@ fn describe_totals(status: &ServerStatus, capacity: u64, token: &Token) -> Strin
         ("next", describe::deadline(status.next_deadline.as_ref())),
         ("as of", age(status.checkup.as_ref())),
     ];
+    rows.extend(alerts.iter().map(monitoring::row));
     if let Some(checkup) = &status.checkup {
-        rows.extend(checkup.problems.iter().map(|problem| ("PROBLEM", printable(problem))));
+        let is_unlisted = |problem: &&String| alerts.iter().all(|alert| alert.summary != **problem);
+        rows.extend(
+            checkup.problems.iter().filter(is_unlisted).map(|problem| ("PROBLEM", printable(problem))),
+        );
         let unclaimed = |data| ("UNCLAIMED", format!("the storage keeps {data}, which no known deal needs"));
         rows.extend(checkup.unclaimed.iter().map(unclaimed));
     }
@@ -69,8 +75,10 @@ pub async fn run(session: &Session, all: bool) -> Result<()> {
     let status = server::status(&session.home, now)?;
     let listed = status.deals.iter().filter(|deal| all || !deal.summary.finished);
     let mut tables: Vec<String> = listed.map(|deal| describe_deal(deal, &token)).collect();
-    tables.push(describe_totals(&status, capacity, &token));
+    let alerts = monitoring::alerts(session, Daemon::Server, status.alerts());
+    tables.push(describe_totals(&status, capacity, &alerts, &token));
     let mut json = serde_json::to_value(&status)?;
     json["capacity_bytes"] = capacity.into();
+    json["alerts"] = serde_json::to_value(alerts)?;
     session.terminal.result(&json, tables.join("\n\n"))
 }

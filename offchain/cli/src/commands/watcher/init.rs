@@ -17,7 +17,7 @@ pub struct Init {
     /// The host and port in the watcher's address, as clients reach them [default: as --listen]
     #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
     public: Option<String>,
-    /// Where /health and /metrics are [default: 127.0.0.1:7425]
+    /// Where its page, /health and /metrics are [default: 127.0.0.1:7425]
     #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
     monitor: Option<String>,
     /// What a cycle costs a client, such as 0.05UNIT [default: twice what it can cost you on the chain]

@@ -4,11 +4,13 @@ mod init;
 mod status;
 
 use super::announce::{announce, retire};
-use crate::session::{token, Session};
+use crate::{
+    monitoring::Monitoring,
+    session::{token, Session},
+};
 use anyhow::Result;
 use init::Init;
-use rcsp_agent::{net::Listener, server::report_unready, watcher::WatcherConfig, Watcher};
-use rcsp_chain::Contracts;
+use rcsp_agent::{alert::Daemon, net::Listener, watcher::WatcherConfig, Watcher};
 use rcsp_protocol::registry::Role;
 use serde_json::json;
 
@@ -50,35 +52,23 @@ impl Command {
     }
 }
 
-/// Waits for the node, with a red health route meanwhile.
-async fn connect(session: &Session, config: &WatcherConfig) -> Result<Contracts> {
-    let Some(monitor) = config.monitor() else { return session.contracts_once_reachable().await };
-    let unready = report_unready(Listener::bind(monitor).await?, "waiting for the node");
-    tokio::select! {
-        connected = session.contracts_once_reachable() => connected,
-        Err(error) = unready => Err(error.into()),
-    }
-}
-
 async fn watch(session: &Session) -> Result<()> {
     let config = WatcherConfig::load(&session.home)?;
     // A missing key is told now, and not only once the node answers.
     session.account()?;
     let _lock = session.home.lock()?;
-    let contracts = connect(session, &config).await?;
+    let monitoring = Monitoring::start(session, Daemon::Watcher, config.monitor()).await?;
+    let contracts = monitoring.connect(session).await?;
     let practice = config.practice(&contracts).await?;
     let fee = practice.offer.fee;
     let fee_in_words = token(&contracts).format(fee);
     let watcher = Watcher::open(session.environment(contracts).await?, practice)?;
     let listener = Listener::bind(config.listen()).await?;
-    let monitor = match config.monitor() {
-        Some(address) => Some(Listener::bind(address).await?),
-        None => None,
-    };
+    monitoring.monitor.show_watcher(watcher.clone());
     let address = watcher.address();
     session.terminal.result(
-        &json!({ "address": address, "fee": fee.to_string() }),
-        format!("Watching for {fee_in_words} a cycle at {address}"),
+        &json!({ "address": address, "fee": fee.to_string(), "monitor": monitoring.url }),
+        monitoring.announcement(format!("Watching for {fee_in_words} a cycle at {address}")),
     )?;
-    Ok(watcher.run(listener, monitor).await?)
+    Ok(watcher.run(listener, None).await?)
 }

@@ -2,23 +2,16 @@
 
 use crate::{
     describe::{count, list, table, Row},
+    monitoring,
     session::Session,
 };
 use anyhow::Result;
 use rcsp_agent::{
-    human::{short, time},
+    alert::{Alert, Daemon},
+    human::short,
     watcher::{self, Books, DealStatus, WatcherConfig, WatcherStatus},
 };
 use rcsp_chain::Token;
-
-fn stage(deal: &DealStatus) -> String {
-    match deal.ends_at {
-        _ if deal.finished => "ended".into(),
-        _ if !deal.appointed => "dismissed; it is paid at the deal's end".into(),
-        None => "waiting for the server's acceptance".into(),
-        Some(end) => format!("{} left, complaints until {}", count(deal.cycles_left, "cycle"), time(end)),
-    }
-}
 
 fn money(books: &Books, token: &Token) -> [Row; 3] {
     let deposit = books.storage_deposit;
@@ -39,13 +32,13 @@ fn describe_deal(deal: &DealStatus, token: &Token) -> String {
         ("queries sent", deal.queries.to_string()),
         ("disputes sent", deal.disputes.to_string()),
     ];
-    table(format!("{}  {}", short(deal.id), stage(deal)), rows.into_iter().chain(money(&deal.books, token)))
+    table(format!("{}  {}", short(deal.id), deal.stage()), rows.into_iter().chain(money(&deal.books, token)))
 }
 
-fn describe_totals(status: &WatcherStatus, token: &Token) -> String {
+fn describe_totals(status: &WatcherStatus, alerts: &[Alert], token: &Token) -> String {
     let live = status.deals.iter().filter(|deal| !deal.finished).count();
     let heading = format!("{} live, {} ended", count(live, "deal"), status.deals.len() - live);
-    table(heading, money(&status.books, token))
+    table(heading, money(&status.books, token).into_iter().chain(alerts.iter().map(monitoring::row)))
 }
 
 pub async fn run(session: &Session, all: bool) -> Result<()> {
@@ -55,6 +48,9 @@ pub async fn run(session: &Session, all: bool) -> Result<()> {
     let status = watcher::status(&session.home, now)?;
     let listed = status.deals.iter().filter(|deal| all || !deal.finished);
     let mut tables: Vec<String> = listed.map(|deal| describe_deal(deal, &token)).collect();
-    tables.push(describe_totals(&status, &token));
-    session.terminal.result(&status, tables.join("\n\n"))
+    let alerts = monitoring::alerts(session, Daemon::Watcher, status.alerts());
+    tables.push(describe_totals(&status, &alerts, &token));
+    let mut json = serde_json::to_value(&status)?;
+    json["alerts"] = serde_json::to_value(alerts)?;
+    session.terminal.result(&json, tables.join("\n\n"))
 }
