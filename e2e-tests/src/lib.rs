@@ -12,6 +12,7 @@ mod faults;
 mod manual;
 mod node;
 mod options;
+mod pages;
 mod rig;
 mod speed;
 mod trust;
@@ -63,6 +64,12 @@ const ON_A_DEVNET: &[Test] = named![
     manual::the_walkthrough_works_as_it_stands,
     manual::the_recovery_works_as_it_stands,
     manual::the_vault_works_as_it_stands,
+];
+
+/// Each starts a devnet of its own.
+const OF_THE_PAGES: &[Test] = named![
+    pages::the_pages_turn_with_a_failed_audit_a_lost_node_and_a_dead_daemon,
+    pages::a_hook_is_told_once_across_restarts_also_by_cron_and_with_no_node,
 ];
 
 const ON_THE_NODE: &[Test] = named![
@@ -123,7 +130,7 @@ impl Suite {
 
     fn usual(self) -> Vec<Test> {
         match self {
-            Suite::Devnet => [ON_ANY_CHAIN, ON_A_DEVNET].concat(),
+            Suite::Devnet => [ON_ANY_CHAIN, ON_A_DEVNET, OF_THE_PAGES].concat(),
             Suite::Node => [ON_ANY_CHAIN, ON_THE_NODE, node::SHARED_TESTS, node::TESTS].concat(),
             Suite::Compat => WITH_THE_LAST_RELEASE.into(),
         }

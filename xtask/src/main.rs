@@ -7,6 +7,7 @@ mod install;
 mod node;
 mod promises;
 mod released;
+mod screenshots;
 mod shell;
 mod toolchain;
 
@@ -44,6 +45,8 @@ enum Task {
     Promises,
     /// Measures everything in docs/performance.md. It wants a quiet machine
     Bench(bench::Args),
+    /// Takes pictures of every web page with Chromium, renews the README's, and prints their folder
+    Screenshots,
     /// Installs the last commit from git and from its packaged crates, and runs each with the sources gone
     CheckInstall,
 }
@@ -56,6 +59,7 @@ fn main() -> ExitCode {
         Task::Compat { arguments } => e2e::compat(&arguments),
         Task::Promises => promises::check(),
         Task::Bench(args) => bench::run(args),
+        Task::Screenshots => screenshots::take(),
         Task::CheckInstall => install::check(),
         Task::Node => node::find_or_build().map(|path| println!("{}", path.display())),
     };

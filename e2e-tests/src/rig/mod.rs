@@ -1,5 +1,6 @@
 //! The node, the users and their processes, and a link that can be made to misbehave.
 
+mod browser;
 mod dev_node;
 mod fields;
 mod process;
@@ -14,6 +15,7 @@ mod user;
 mod wait;
 mod websocket;
 
+pub use browser::Browser;
 pub use dev_node::DevNode;
 pub use process::Process;
 pub use proxy::{Link, Proxy};

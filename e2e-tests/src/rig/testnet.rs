@@ -13,7 +13,7 @@ pub enum Backend {
 }
 
 enum Host {
-    Devnet { address: String, operator: User, _process: Process },
+    Devnet { address: String, operator: User, process: Process },
     Node { dev_node: DevNode, node: Arc<Node> },
 }
 
@@ -33,7 +33,7 @@ impl Testnet {
                 let operator = User::stranger();
                 let mut process = operator.start(&format!("devnet --listen {address} --servers 0"));
                 process.wait_for("RCSP_DEPLOYMENT", 1);
-                Host::Devnet { address, operator, _process: process }
+                Host::Devnet { address, operator, process }
             }
             Backend::Node => {
                 let dev_node = DevNode::start();
@@ -81,6 +81,20 @@ impl Testnet {
         match &mut self.host {
             Host::Node { dev_node, .. } => &mut dev_node.process,
             Host::Devnet { .. } => panic!("this test needs the real node"),
+        }
+    }
+
+    /// Moves a devnet's clock on, for every test that shares it.
+    pub fn skip(&self, duration: &str) {
+        let Host::Devnet { operator, .. } = &self.host else { panic!("this test needs a devnet") };
+        operator.json(&format!("devnet skip {duration} --node {}", self.url()));
+    }
+
+    /// Kills the chain's process.
+    pub fn stop(&mut self) {
+        match &mut self.host {
+            Host::Devnet { process, .. } => process.kill(),
+            Host::Node { dev_node, .. } => dev_node.process.kill(),
         }
     }
 
