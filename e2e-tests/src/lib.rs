@@ -69,6 +69,7 @@ const ON_A_DEVNET: &[Test] = named![
 /// Each starts a devnet of its own.
 const OF_THE_PAGES: &[Test] = named![
     pages::the_pages_turn_with_a_failed_audit_a_lost_node_and_a_dead_daemon,
+    pages::the_vaults_page_turns_when_a_server_dies_and_back_after_the_repair,
     pages::a_hook_is_told_once_across_restarts_also_by_cron_and_with_no_node,
 ];
 

@@ -26,13 +26,16 @@ pub fn wait_until_told(user: &User, news: &str) {
     eventually(news, || told(user).iter().any(|told| told == news).then_some(()));
 }
 
-fn assert_the_rules_name_real_metrics(metrics: &str) {
+/// The rules about a vault, or else all the others.
+fn assert_the_rules_name_real_metrics(metrics: &str, of_a_vault: bool) {
     let rules = std::fs::read_to_string(checkout().join("examples/prometheus/rules.yml")).unwrap();
     let words = rules.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-    let names: Vec<&str> = words.filter(|word| word.starts_with("rcsp_")).collect();
+    let names: Vec<&str> = words
+        .filter(|word| word.starts_with("rcsp_") && word.starts_with("rcsp_vault_") == of_a_vault)
+        .collect();
     assert!(!names.is_empty());
     for name in names {
-        assert!(metrics.contains(&format!("# TYPE {name} gauge")), "no server has the metric {name}");
+        assert!(metrics.contains(&format!("# TYPE {name} gauge")), "there is no metric {name}");
     }
 }
 
@@ -52,7 +55,7 @@ pub fn the_pages_turn_with_a_failed_audit_a_lost_node_and_a_dead_daemon(_: &Test
     browser.open(&servers);
     browser.review("server-empty");
     browser.open(&clients);
-    browser.wait_for_answer("ahead", "No file is stored.");
+    browser.wait_for_answer("skipped", "No file is stored.");
     browser.review("client-empty");
 
     client.store(&shop, "tax-2025.pdf", 90_000, "--cycles 2");
@@ -67,7 +70,7 @@ pub fn the_pages_turn_with_a_failed_audit_a_lost_node_and_a_dead_daemon(_: &Test
     browser.open(&servers);
     browser.wait_for_answer("good", "nothing is about to cost you");
     browser.review("server");
-    assert_the_rules_name_real_metrics(&http(&format!("{servers}/metrics"), &[]).1);
+    assert_the_rules_name_real_metrics(&http(&format!("{servers}/metrics"), &[]).1, false);
 
     // What the reader has opened, and where the focus is, outlast the changes around them.
     browser.tab_to("summary");
@@ -98,6 +101,70 @@ pub fn the_pages_turn_with_a_failed_audit_a_lost_node_and_a_dead_daemon(_: &Test
     daemon.kill();
     browser.wait_for_answer("bad", "the daemon does not answer");
     browser.review("client-dead");
+}
+
+fn announced_shop(net: &Testnet) -> Shop {
+    let shop = daily_shop(net);
+    shop.user.json("server announce");
+    shop
+}
+
+/// Puts a folder of files, each of this many bytes, and flushes it into a volume of its own.
+fn flush_folder(owner: &User, folder: &str, files: &[&str], len: usize) {
+    std::fs::create_dir(owner.path(folder)).unwrap();
+    files.iter().for_each(|file| owner.make_file(&format!("{folder}/{file}"), len));
+    owner.json(&format!("vault put {folder}"));
+    owner.json("vault flush");
+}
+
+pub fn the_vaults_page_turns_when_a_server_dies_and_back_after_the_repair(_: &Testnet) {
+    let Some(mut browser) = Browser::start() else { return };
+    let net = Testnet::start(Backend::Devnet, Version::NEWEST);
+    // With no server to spare, the repair waits until the test has seen the loss.
+    let mut shops: Vec<Shop> = (0..6).map(|_| announced_shop(&net)).collect();
+    let owner = User::new(&net);
+    net.fund(owner.account, 9000 * UNIT);
+    owner.json("vault init --budget 400UNIT --share-size 8MiB --yes");
+    set_hook(&owner);
+    let port = free_address();
+    let mut daemon = owner.start(&format!("vault run --monitor {port}"));
+    daemon.wait_for("Its page", 1);
+    let page = format!("http://{port}");
+    browser.open(&page);
+    browser.wait_for_answer("skipped", "The vault is empty.");
+    browser.review("vault-empty");
+
+    flush_folder(&owner, "photos", &["beach.jpg", "garden.jpg", "harbour.jpg"], 2 << 20);
+    flush_folder(&owner, "letters", &["bank.pdf", "landlord.pdf"], 70_000);
+    browser.wait_for_answer("good", "Yes, and 3 more servers may fail.");
+    browser.review("vault");
+
+    shops[0].daemon.kill();
+    net.skip("1d");
+    browser.wait_for_answer("bad", "For now: 2 more servers may fail.");
+    browser.wait_until("document.querySelectorAll('#volumes a[title$=lost]').length === 2");
+    wait_until_told(&owner, "started share_lost");
+    assert!(owner.run("vault status").json["alerts"].to_string().contains(r#""kind":"share_lost""#));
+    let (_, metrics) = http(&format!("{page}/metrics"), &[]);
+    assert_the_rules_name_real_metrics(&metrics, true);
+    assert!(metrics.contains("\nrcsp_vault_spare_servers 2.0\n"));
+    browser.review("vault-share-lost");
+
+    shops.push(announced_shop(&net));
+    eventually("the repair", || {
+        net.skip("1h");
+        told(&owner).contains(&"ended share_lost".into()).then_some(())
+    });
+    browser.wait_for_answer("good", "Yes, and 3 more servers may fail.");
+    assert_eq!(browser.value("document.querySelectorAll('#volumes a[title$=healthy]').length"), 12);
+    assert_eq!(http(&format!("{page}/health"), &[]).0, 200);
+    browser.review("vault-repaired");
+
+    browser.tab_to("#search");
+    browser.type_in("GARD");
+    browser.press("Enter", 13);
+    browser.wait_until("document.querySelector('#objects tbody').innerText.startsWith('photos/garden.jpg')");
+    browser.review("vault-search");
 }
 
 pub fn a_hook_is_told_once_across_restarts_also_by_cron_and_with_no_node(_: &Testnet) {

@@ -50,3 +50,10 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} has sold over nine tenths of its capacity."
+      - alert: RcspVaultNearItsBudget
+        expr: rcsp_vault_cost_tokens > 0.9 * rcsp_vault_budget_tokens
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "The vault of {{ $labels.instance }} spends over nine tenths of its budget."

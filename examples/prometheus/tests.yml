@@ -15,6 +15,8 @@ tests:
       - { series: 'rcsp_set_aside_tokens{instance="a"}', values: "10x120" }
       - { series: 'rcsp_promised_bytes{instance="a"}', values: "50x120" }
       - { series: 'rcsp_capacity_bytes{instance="a"}', values: "100x120" }
+      - { series: 'rcsp_vault_cost_tokens{instance="a"}', values: "50x120" }
+      - { series: 'rcsp_vault_budget_tokens{instance="a"}', values: "100x120" }
     promql_expr_test:
       - expr: ALERTS{alertstate="firing"}
         eval_time: 119m
@@ -32,11 +34,13 @@ tests:
       - { series: 'rcsp_set_aside_tokens{instance="a"}', values: "10x120" }
       - { series: 'rcsp_promised_bytes{instance="a"}', values: "95x120" }
       - { series: 'rcsp_capacity_bytes{instance="a"}', values: "100x120" }
+      - { series: 'rcsp_vault_cost_tokens{instance="a"}', values: "95x120" }
+      - { series: 'rcsp_vault_budget_tokens{instance="a"}', values: "100x120" }
     promql_expr_test:
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 119m
         exp_samples:
-          - { labels: "{}", value: 7 }
+          - { labels: "{}", value: 8 }
     alert_rule_test:
       - alertname: RcspCritical
         eval_time: 3m

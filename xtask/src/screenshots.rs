@@ -4,7 +4,7 @@ use crate::shell::{self, Run};
 use anyhow::{Context, Result};
 use std::fs;
 
-const FOR_THE_README: &str = "vault-repairing-wide-light.png";
+const FOR_THE_README: &str = "vault-repaired-wide-light.png";
 
 /// Takes all of them into the target folder, and puts the README's into `docs`.
 pub fn take() -> Result<()> {

@@ -151,6 +151,10 @@ impl Browser {
         }
     }
 
+    pub fn type_in(&mut self, text: &str) {
+        self.call("Input.insertText", json!({ "text": text }));
+    }
+
     /// Presses Tab until what has the focus matches `selector`.
     #[track_caller]
     pub fn tab_to(&mut self, selector: &str) {

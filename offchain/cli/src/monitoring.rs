@@ -2,7 +2,7 @@
 
 use crate::{
     advice,
-    describe::{shown, Row},
+    describe::{shown, table, Row},
     session::{is_unavailable, Session},
 };
 use anyhow::Result;
@@ -93,6 +93,16 @@ pub fn alerts(session: &Session, daemon: Daemon, mut found: Vec<Alert>) -> Vec<A
         alert.command = advice::alert::adviser(daemon)(alert);
     }
     alert::with_noted(&session.home, daemon, found)
+}
+
+/// The `prose` of a status, which tells what that has `found`, followed by the other `alerts`.
+pub fn with_the_daemons(prose: String, alerts: &[Alert], found: &[Alert]) -> String {
+    let is_told = |alert: &Alert| found.iter().any(|it| it.kind == alert.kind && it.subject == alert.subject);
+    let rows: Vec<Row> = alerts.iter().filter(|alert| !is_told(alert)).map(row).collect();
+    match rows.is_empty() {
+        true => prose,
+        false => format!("{prose}\n\n{}", table("Alerts", rows)),
+    }
 }
 
 pub fn row(alert: &Alert) -> Row {

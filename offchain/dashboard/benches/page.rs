@@ -1,13 +1,15 @@
 //! How long a page takes to open with 10,000 deals, beside the status that its figures come from.
 //!
-//! One real deal runs for 30 of its 60 cycles, and its records are then copied under other ids.
+//! One real deal runs for 30 of its 60 cycles, and its records are then copied under other ids. The vault's home has
+//! those deals beside as many objects, and no volumes.
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/monitor/rig.rs"]
 mod rig;
 
 use rcsp_agent::{alert::Daemon, client, local::Home, server, watcher};
-use rig::{Rig, DAY};
+use rig::{put, Rig, DAY};
+use serde_json::json;
 use std::time::{Duration, Instant};
 
 const DEALS: u32 = 10_000;
@@ -22,7 +24,7 @@ fn copy_the_deal(home: &Home, file: &str) {
 fn time_of_status(home: &Home, daemon: Daemon) -> Duration {
     let start = Instant::now();
     let deals = match daemon {
-        Daemon::Client => client::status(home, 0).unwrap().len(),
+        Daemon::Client | Daemon::Vault => client::status(home, 0).unwrap().len(),
         Daemon::Server => server::status(home, 0).unwrap().deals.len(),
         _ => watcher::status(home, 0).unwrap().deals.len(),
     };
@@ -36,14 +38,19 @@ async fn main() {
     rig.store("file", 60).await;
     rig.run_all(30 * DAY).await;
     let [clients, servers, _] = &rig.world.environments;
-    println!("| Page | Median | Slowest | Status | Median over status |\n|---|---|---|---|---|");
-    for (daemon, home, file) in [
-        (Daemon::Client, &clients.home, "client.db"),
-        (Daemon::Server, &servers.home, "server.db"),
-        (Daemon::Watcher, &rig.watchers_env.home, "watcher.db"),
+    let vault = rig.make_vault().await;
+    (0..DEALS).for_each(|number| put(&vault, format!("folder-{}/{number}", number % 100)));
+    let watchers = &rig.watchers_env;
+    copy_the_deal(&clients.home, "client.db");
+    copy_the_deal(&servers.home, "server.db");
+    copy_the_deal(&watchers.home, "watcher.db");
+    for (daemon, env) in [
+        (Daemon::Vault, clients),
+        (Daemon::Client, clients),
+        (Daemon::Server, servers),
+        (Daemon::Watcher, watchers),
     ] {
-        copy_the_deal(home, file);
-        let status = time_of_status(home, daemon);
+        let status = time_of_status(&env.home, daemon);
         let site = rig.site(daemon).await;
         site.once_it_says("/", &format!("1–50 of {DEALS}")).await;
         let mut times = Vec::new();
@@ -55,8 +62,15 @@ async fn main() {
             times.push(start.elapsed());
         }
         times.sort();
-        let (median, slowest) = (times[READINGS / 2], times[READINGS - 1]);
-        let ratio = median.div_duration_f64(status);
-        println!("| {daemon:?} | {median:.0?} | {slowest:.0?} | {status:.0?} | {ratio:.2} |");
+        for (which, time) in [("median", times[READINGS / 2]), ("slowest", times[READINGS - 1])] {
+            let figure = json!({
+                "what": format!("page of a {daemon:?} with {DEALS} deals, {which}").to_lowercase(),
+                "value": time.as_secs_f64() * 1000.0,
+                "unit": "ms",
+                "baseline_name": "reading the deals' status",
+                "baseline": status.as_secs_f64() * 1000.0,
+            });
+            println!("{figure}");
+        }
     }
 }

@@ -29,6 +29,8 @@ mod parts;
 mod port;
 mod routes;
 mod source;
+mod vault;
 
 pub use monitor::Monitor;
 pub use port::Port;
+pub use vault::vault_alerts;

@@ -74,10 +74,34 @@ fn measure_client(snapshot: &Snapshot) -> Metrics {
     if let Some(funds) = look.funds {
         metrics.funds(funds.spendable, funds.set_aside);
     }
-    if let Some(Status::Client(deals)) = &look.status {
-        measure_deals(&mut metrics, deals);
+    match &look.status {
+        Some(Status::Client(deals)) => measure_deals(&mut metrics, deals),
+        Some(Status::Vault(seen)) => {
+            measure_deals(&mut metrics, &seen.deals);
+            measure_vault(&mut metrics, &seen.status);
+        }
+        _ => {}
     }
     metrics
+}
+
+/// A figure that is not known has no series.
+fn measure_vault(metrics: &mut Metrics, status: &rcsp_vault::Status) {
+    if let Some(spare) = status.may_fail {
+        metrics.gauge("vault_spare_servers", "How many more servers may fail", spare.into());
+    }
+    if let Some(end) = status.paid_until {
+        metrics.gauge(
+            "vault_paid_until_seconds",
+            "When the first share runs out, since 1970",
+            end as f64 / 1000.0,
+        );
+    }
+    metrics.gauge("vault_objects", "Files, links and empty folders", status.objects as f64);
+    metrics.gauge("vault_bytes", "Their bytes", status.bytes as f64);
+    metrics.gauge("vault_unplaced_bytes", "The bytes on this machine alone", status.unplaced_bytes as f64);
+    metrics.tokens("vault_cost_tokens", "What all shares cost in 30 days", status.cost);
+    metrics.tokens("vault_budget_tokens", "The most that they may", status.settings.budget);
 }
 
 fn measure_deals(metrics: &mut Metrics, deals: &[DealStatus]) {
@@ -85,12 +109,12 @@ fn measure_deals(metrics: &mut Metrics, deals: &[DealStatus]) {
     let audits = || live().flat_map(|deal| deal.audits.values());
     let passed = audits().filter(|audit| **audit == Audit::Passed).count();
     let failed = audits().filter(|audit| audit.is_failure()).count();
-    let at_risk = deals.iter().filter(|deal| deal.is_at_risk()).count();
+    let at_risk = deals.iter().filter(|deal| deal.alerts().next().is_some()).count();
     let next_deadline = live().filter_map(|deal| Some(deal.summary.next_deadline.as_ref()?.until)).min();
     let books: Books = deals.iter().map(|deal| &deal.summary.books).sum();
 
     metrics.gauge("live_deals", "Deals in which the client has yet to act", live().count() as f64);
-    metrics.gauge("deals_at_risk", "Deals with a reason to fear for their data", at_risk as f64);
+    metrics.gauge("deals_at_risk", "Deals with a reason to fear for their file", at_risk as f64);
     metrics.gauge("passed_cycles", "Cycles of live deals that the server passed", passed as f64);
     metrics.gauge("failed_cycles", "Cycles of live deals that the server failed", failed as f64);
     metrics.signed_tokens("locked_tokens", "Deposits in running deals", books.locked.saturating_neg());

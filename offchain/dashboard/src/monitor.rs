@@ -11,6 +11,7 @@ use rcsp_agent::{
     Client, Server, Watcher,
 };
 use rcsp_chain::Head;
+use rcsp_vault::Vault;
 use std::{
     convert::Infallible,
     sync::{Arc, OnceLock},
@@ -102,6 +103,11 @@ impl Monitor {
             self.shared.alarm.note(vec![Alert::new(Kind::NodeLost, NO_NODE_YET)], false);
             sleep(PAUSE_IN_DEVELOPMENT).await;
         }
+    }
+
+    /// Shows a vault, and the other deals of the `client` that keeps it.
+    pub fn show_vault(&self, client: Arc<Client>, vault: Vault) {
+        self.show(Source::Vault(client, vault));
     }
 
     /// Shows a client.

@@ -62,7 +62,9 @@ pub fn run(args: Args) -> Result<()> {
         cargo
     };
     let mut lines = String::new();
-    for (name, takes_files) in [("engine", true), ("deal", true), ("matvec", false), ("server", false)] {
+    for (name, takes_files) in
+        [("engine", true), ("deal", true), ("matvec", false), ("server", false), ("page", false)]
+    {
         let mut cargo = bench();
         cargo.arg(name);
         if takes_files {

@@ -38,6 +38,7 @@ fn target(figure: &Figure) -> Target {
         "prove_growth" => Target::RatioAtMost(1.5),
         s3 if s3.contains("on S3") => Target::AtMost(2.0),
         idle if idle.starts_with("idle server") => Target::AtMost(1.0),
+        page if page.starts_with("page of") => Target::AtMost(300.0),
         growth if growth.ends_with("_memory_growth") => Target::RatioAtMost(1.2),
         memory if memory.ends_with("_memory") => Target::AtMost(256.0),
         _ => Target::None,

@@ -63,7 +63,7 @@ pub struct Backlog {
 impl Daemon {
     fn file(self) -> &'static str {
         match self {
-            Daemon::Client => "client-alerts.json",
+            Daemon::Client | Daemon::Vault => "client-alerts.json",
             Daemon::Server => "server-alerts.json",
             Daemon::Watcher => "watcher-alerts.json",
         }

@@ -82,12 +82,29 @@ kinds! {
     Unwatched = "unwatched", Warning, "keep the client running, or name another watcher";
     /// Segments on a server's disk are damaged.
     DataDamaged = "data_damaged", Critical, "put the segments back from a backup, and scrub";
+    /// A vault has lost shares that are not yet replaced.
+    ShareLost = "share_lost", Warning, "keep the vault's daemon running, and see that the repair succeeds";
+    /// So many of a vault's servers are silent that it cannot spare another.
+    ShareSilent = "share_silent", Critical, "check this machine's link, and keep a copy of what you cannot lose";
+    /// A volume has fewer shares that answer than it takes to read it.
+    TooFewShares = "too_few_shares", Critical, "check this machine's link, and keep every copy that you have";
+    /// A volume's index has not been read.
+    IndexMissing = "index_missing", Critical, "keep the vault's daemon running, so that it tries again";
+    /// The disk has damaged objects in a vault's spool.
+    SpoolDamaged = "spool_damaged", Critical, "check the disk, and put those objects again";
+    /// Writes to a vault have been on this machine alone for too long.
+    Unplaced = "unplaced", Warning, "flush the vault, and mend what keeps that from succeeding";
+    /// The home does not keep its vault.
+    NotKeeper = "not_keeper", Critical, "see that another machine keeps the vault, or recover it here";
 }
 
 impl Kind {
     /// Whether it often passes within seconds, as when a daemon reconnects or catches up.
     pub(super) fn is_often_brief(self) -> bool {
-        matches!(self, Kind::NodeLost | Kind::Unattended | Kind::Unwatched | Kind::Undelivered)
+        matches!(
+            self,
+            Kind::NodeLost | Kind::Unattended | Kind::Unwatched | Kind::Undelivered | Kind::ShareSilent
+        )
     }
 
     /// Whether it takes a running daemon to find it. A status finds the others in the database.

@@ -2,11 +2,15 @@
 
 use super::{Alert, Kind};
 use crate::{
-    blocking::offload_within, chain_health, deal::Funds, local::db::Role, Environment, Error, Result,
+    blocking::offload_within,
+    chain_health,
+    deal::Funds,
+    local::{db::Role, Home},
+    Environment, Error, Result,
 };
 use rcsp_chain::{Contracts, Head};
 use rcsp_protocol::{AccountId, Timestamp};
-use std::{future::Future, io::Write, path::Path, time::Duration};
+use std::{fmt::Display, future::Future, io::Write, path::Path, time::Duration};
 use tokio::time::timeout;
 
 /// A node that takes longer counts as lost.
@@ -59,13 +63,20 @@ pub(crate) fn of_the_account(error: &Error) -> Alert {
 impl<S> Look<S> {
     /// Whether all could be seen, so that a condition which was not found is over.
     pub fn is_complete(&self) -> bool {
-        self.funds.is_some() && self.alerts.iter().all(|alert| alert.kind != Kind::NodeLost)
+        self.status.is_some()
+            && self.funds.is_some()
+            && self.alerts.iter().all(|alert| alert.kind != Kind::NodeLost)
     }
 
     /// The same with another status.
-    pub fn map<T>(self, change: impl FnOnce(S) -> T) -> Look<T> {
-        let Look { account, contracts, head, now, status, funds, alerts } = self;
-        Look { account, contracts, head, now, status: status.map(change), funds, alerts }
+    pub fn map<T>(mut self, change: impl FnOnce(S) -> T) -> Look<T> {
+        let status = self.status.take().map(change);
+        self.with_status(status)
+    }
+
+    fn with_status<T>(self, status: Option<T>) -> Look<T> {
+        let Look { account, contracts, head, now, funds, alerts, .. } = self;
+        Look { account, contracts, head, now, status, funds, alerts }
     }
 
     /// Asks for the `funds`, unless the node or the database has failed already.
@@ -80,6 +91,24 @@ impl<S> Look<S> {
 }
 
 impl<S: Send + 'static> Look<S> {
+    /// Has `read` make a fuller status of this one and the chain's time, with more from the disk of `home`.
+    pub async fn read_on<T: Send + 'static, E: Display>(
+        mut self,
+        home: &Home,
+        read: impl FnOnce(S, Timestamp) -> Result<T, E> + Send + 'static,
+    ) -> Look<T> {
+        let mut fuller = None;
+        if let Some(status) = self.status.take() {
+            let now = self.now;
+            let read = move || read(status, now).map_err(|error| Error::Invalid(error.to_string()));
+            match offload_within(DISK_TIME, home.path(), read).await {
+                Ok(status) => fuller = Some(status),
+                Err(error) => self.alerts.push(Alert::new(Kind::DiskLost, error)),
+            }
+        }
+        self.with_status(fuller)
+    }
+
     /// Tries the node and the home, and reads the status at the chain's time, or else at `last_time`.
     ///
     /// No look reads a contract's storage: a devnet takes that for work, and would hold its clock for it.

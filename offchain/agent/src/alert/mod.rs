@@ -19,13 +19,15 @@ use rcsp_protocol::{DealId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::{cmp::Reverse, collections::BTreeSet, fmt};
 
-/// Whose daemon it is. A vault's is a client's.
+/// Whose daemon it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Daemon {
     /// A client's.
     Client,
+    /// That of a client whose home has a vault.
+    Vault,
     /// A server's.
     Server,
     /// A watcher's.
@@ -87,11 +89,13 @@ impl Alert {
         Alert::new(kind, format!("deal {}: {words}", human::short(deal))).about(deal)
     }
 
-    pub(crate) fn at_level(self, level: Level) -> Alert {
+    /// The same, at another level.
+    pub fn at_level(self, level: Level) -> Alert {
         Alert { level, ..self }
     }
 
-    pub(crate) fn asking_to(self, action: &str) -> Alert {
+    /// The same, with another action.
+    pub fn asking_to(self, action: &str) -> Alert {
         Alert { action: action.into(), ..self }
     }
 

@@ -6,6 +6,7 @@ use rcsp_agent::alert::{Alert, Daemon, Kind};
 pub fn adviser(daemon: Daemon) -> fn(&Alert) -> Option<String> {
     match daemon {
         Daemon::Client => for_a_client,
+        Daemon::Vault => for_a_vault,
         Daemon::Server => for_a_server,
         _ => |_| None,
     }
@@ -19,6 +20,16 @@ fn for_a_client(alert: &Alert) -> Option<String> {
         Kind::Unwatched => client::watch(alert.deal?, session),
         _ => return None,
     })
+}
+
+fn for_a_vault(alert: &Alert) -> Option<String> {
+    let what = match alert.kind {
+        Kind::TooFewShares | Kind::ShareSilent | Kind::IndexMissing => "check",
+        Kind::Unplaced => "flush",
+        Kind::NotKeeper => "recover",
+        _ => return for_a_client(alert),
+    };
+    Some(session()?.command(["vault", what]))
 }
 
 fn for_a_server(alert: &Alert) -> Option<String> {

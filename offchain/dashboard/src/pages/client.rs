@@ -169,12 +169,15 @@ pub fn overview(deals: &[DealStatus], scene: &Scene) -> Markup {
             "Store a file from this home. Each audit of it then shows here, with what it has cost.";
         return html! { section.card { (empty("No deals yet", next_step)) } dl.tiles { (scene.spendable()) } };
     }
+    html! { (tiles(deals, scene)) (section("deals", "Deals", list(deals.iter(), scene))) }
+}
+
+pub fn list<'a>(deals: impl DoubleEndedIterator<Item = &'a DealStatus>, scene: &Scene) -> Markup {
     let sorted = scene.by_urgency(deals, |deal| (deal.summary.id, deal.summary.finished));
     let page = Page::of(&sorted, scene.query.page);
-    let list = html! {
+    html! {
         (table(["File", "Cycles", "Money so far", "Ends", "Watcher"], page.rows.iter().map(|deal| row(deal, scene))))
         (legend(&LEGEND))
         (page.links(|index| scene.link_to_page(index, "deals")))
-    };
-    html! { (tiles(deals, scene)) (section("deals", "Deals", list)) }
+    }
 }

@@ -4,6 +4,7 @@ use super::{alerts, client, public, server, takings::Takings, watcher, Scene, Ve
 use crate::{
     parts::{deal_link, facts, legend, section, strip, tile, Fact, Mark},
     source::Status,
+    vault::Seen,
 };
 use maud::{html, Markup};
 use rcsp_agent::{
@@ -183,7 +184,9 @@ fn of_the_watcher<'a>(deal: &'a rcsp_agent::watcher::DealStatus, scene: &Scene) 
 
 fn private<'a>(id: DealId, status: &'a Status, scene: &Scene) -> Option<Private<'a>> {
     Some(match status {
-        Status::Client(deals) => of_the_client(deals.iter().find(|deal| deal.summary.id == id)?, scene),
+        Status::Client(deals) | Status::Vault(Seen { deals, .. }) => {
+            of_the_client(deals.iter().find(|deal| deal.summary.id == id)?, scene)
+        }
         Status::Server { status, .. } => {
             of_the_server(status.deals.iter().find(|deal| deal.summary.id == id)?, scene)
         }

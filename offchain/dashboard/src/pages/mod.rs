@@ -7,6 +7,7 @@ mod frame;
 mod public;
 mod server;
 mod takings;
+mod vault;
 mod watcher;
 
 use crate::{
@@ -92,8 +93,12 @@ impl<'a> Scene<'a> {
     }
 
     /// Those in trouble first, then those that are live, and the newest first among each.
-    fn by_urgency<'d, D>(&self, deals: &'d [D], id_and_end: impl Fn(&D) -> (DealId, bool)) -> Vec<&'d D> {
-        let mut sorted: Vec<&D> = deals.iter().rev().collect();
+    fn by_urgency<'d, D>(
+        &self,
+        deals: impl DoubleEndedIterator<Item = &'d D>,
+        id_and_end: impl Fn(&D) -> (DealId, bool),
+    ) -> Vec<&'d D> {
+        let mut sorted: Vec<&D> = deals.rev().collect();
         sorted.sort_by_cached_key(|deal| {
             let (id, is_finished) = id_and_end(deal);
             (std::cmp::Reverse(self.troubled.get(&id)), is_finished)
@@ -136,14 +141,16 @@ async fn has_lost_the_node(snapshot: &Snapshot) -> bool {
 
 fn heading(daemon: Daemon) -> (&'static str, &'static str) {
     match daemon {
+        Daemon::Vault => ("Vault", "Can I get everything back?"),
         Daemon::Server => ("Server", "Am I earning, and is anything about to cost me?"),
         Daemon::Watcher => ("Watcher", "Is every client covered?"),
         _ => ("Client", "Are my files held?"),
     }
 }
 
-fn overview(status: &Status, scene: &Scene) -> (Verdict, Markup) {
+async fn overview(status: &Status, scene: &Scene<'_>) -> (Verdict, Markup) {
     match status {
+        Status::Vault(seen) => (vault::verdict(&seen.status, scene), vault::overview(seen, scene).await),
         Status::Client(deals) => (client::verdict(deals, scene), client::overview(deals, scene)),
         Status::Server { status, capacity } => {
             (server::verdict(status, scene), server::overview(status, *capacity, scene))
@@ -181,7 +188,7 @@ pub async fn render(shared: &Shared, request: Request, query: &Query) -> (Status
         (Request::Unknown, _) => None,
         (Request::Alerts, _) | (_, None) => Some(alerts::page(&scene)),
         (Request::Overview, Some(status)) => {
-            let (verdict, body) = overview(status, &scene);
+            let (verdict, body) = overview(status, &scene).await;
             Some((verdict, html! { (alerts::most_urgent(scene.alerts, &scene)) (body) }))
         }
         (Request::Deal(id), Some(status)) => deal::page(id, status, &snapshot.look.contracts, &scene).await,

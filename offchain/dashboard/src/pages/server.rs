@@ -160,7 +160,7 @@ fn row(deal: &DealStatus, scene: &Scene) -> [Markup; 5] {
 }
 
 pub fn overview(status: &ServerStatus, capacity: u64, scene: &Scene) -> Markup {
-    let sorted = scene.by_urgency(&status.deals, |deal| (deal.summary.id, deal.summary.finished));
+    let sorted = scene.by_urgency(status.deals.iter(), |deal| (deal.summary.id, deal.summary.finished));
     let page = Page::of(&sorted, scene.query.page);
     let list = html! {
         @if sorted.is_empty() {

@@ -90,7 +90,7 @@ pub fn overview(status: &WatcherStatus, scene: &Scene) -> Markup {
         let next_step = "Give this watcher's address to its clients, or announce it in the registry.";
         return html! { section.card { (empty("No deals yet", next_step)) } dl.tiles { (scene.spendable()) } };
     }
-    let sorted = scene.by_urgency(&status.deals, |deal| (deal.id, deal.finished));
+    let sorted = scene.by_urgency(status.deals.iter(), |deal| (deal.id, deal.finished));
     let page = Page::of(&sorted, scene.query.page);
     let list = html! {
         (table(["Deal", "Client", "Audits", "Queries posted", "Earned"], page.rows.iter().map(|deal| row(deal, scene))))

@@ -7,5 +7,5 @@ mod words;
 
 pub use blocks::{empty, facts, meter, section, table, tile, Fact};
 pub use marks::{legend, sprite, strip, Mark};
-pub use paging::{Page, Query};
+pub use paging::{Page, Query, ROWS};
 pub use words::{account, date, deal_link, rough, Words};

@@ -1,23 +1,38 @@
 //! A request's query, and long lists in pages.
 
 use maud::{html, Markup};
+use rcsp_vault::Name;
 
-const ROWS: usize = 50;
+pub const ROWS: usize = 50;
 
 /// Whatever cannot be read counts as not given.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Query {
-    /// The page of the deals, or of the alerts. All count from 0 here, and from 1 in the URL.
+    /// The page of the deals, or of the alerts. Pages count from 0 here, and from 1 in the URL.
     pub page: usize,
+    /// The page of a vault's volumes.
+    pub volumes: usize,
+    /// What the names of the objects begin with. Names need not be text, so the URL has them in hex.
+    pub folder: Vec<u8>,
+    /// The name from which they are listed.
+    pub from: Vec<u8>,
+    pub search: String,
 }
 
 impl Query {
     pub fn parse(text: &str) -> Query {
         let mut query = Query::default();
         for (name, value) in form_urlencoded::parse(text.as_bytes()) {
-            let index = value.parse::<usize>().unwrap_or(1).saturating_sub(1);
-            if name == "page" {
-                query.page = index;
+            let index = || value.parse::<usize>().unwrap_or(1).saturating_sub(1);
+            let bytes =
+                || hex::decode(&*value).ok().filter(|it| it.len() <= Name::LONGEST + 1).unwrap_or_default();
+            match &*name {
+                "page" => query.page = index(),
+                "volumes" => query.volumes = index(),
+                "folder" => query.folder = bytes(),
+                "from" => query.from = bytes(),
+                "search" => query.search = value.trim().into(),
+                _ => {}
             }
         }
         query
@@ -25,11 +40,17 @@ impl Query {
 
     /// A link to the same path with this query, and to the section with the id `anchor`.
     pub fn link(&self, anchor: &str) -> String {
-        let mut query = form_urlencoded::Serializer::new(String::new());
-        if self.page > 0 {
-            query.append_pair("page", &self.page.saturating_add(1).to_string());
-        }
-        format!("?{}#{anchor}", query.finish())
+        let number =
+            |index: usize| if index > 0 { index.saturating_add(1).to_string() } else { String::new() };
+        let pairs = [
+            ("page", number(self.page)),
+            ("volumes", number(self.volumes)),
+            ("folder", hex::encode(&self.folder)),
+            ("from", hex::encode(&self.from)),
+            ("search", self.search.clone()),
+        ];
+        let given = pairs.into_iter().filter(|(_, value)| !value.is_empty());
+        format!("?{}#{anchor}", form_urlencoded::Serializer::new(String::new()).extend_pairs(given).finish())
     }
 }
 

@@ -47,6 +47,16 @@ impl Words<'_> {
         html! { time.figure datetime=(human::time(at)) title=(date(at)) { (self.distance(at)) } }
     }
 
+    /// For what has happened, even if no block is that late yet.
+    pub fn ago(&self, at: Timestamp) -> Markup {
+        html! { time.figure datetime=(human::time(at)) title=(date(at)) { (rough(self.now.saturating_sub(at))) " ago" } }
+    }
+
+    /// Such as `2030-01-31`.
+    pub fn day(&self, at: Timestamp) -> Markup {
+        html! { time datetime=(human::time(at)) title=(date(at)) { (format!("{:.10}", date(at))) } }
+    }
+
     /// The date, and how far off it is.
     pub fn date_and_distance(&self, at: Timestamp) -> Markup {
         html! { time.figure datetime=(human::time(at)) { (date(at)) } " " span.quiet.figure { "(" (self.distance(at)) ")" } }

@@ -4,4 +4,5 @@ mod hooks;
 mod pages;
 mod rig;
 mod sink;
+mod vault;
 mod watched;

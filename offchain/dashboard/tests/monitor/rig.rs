@@ -17,6 +17,7 @@ use rcsp_demo::{
     Plan,
 };
 use rcsp_protocol::{AccountId, DealId, Delivery, Millis};
+use rcsp_vault::{Attributes, Condition, Keeper, Name, Vault};
 use std::{sync::Arc, time::Duration};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -45,6 +46,13 @@ pub async fn eventually<T>(what: &str, found: impl AsyncFn() -> Option<T>) -> T 
 pub fn hooks(home: &Home, section: &str) -> Hooks {
     std::fs::write(home.path().join("config.toml"), format!("[alerts]\n{section}")).unwrap();
     Settings::load(home).unwrap().alerts
+}
+
+/// Puts an object of four bytes.
+pub fn put(vault: &Vault, name: impl Into<Vec<u8>>) {
+    let mut writer = vault.writer().unwrap();
+    writer.write(b"1234").unwrap();
+    writer.finish(&Name::new(name).unwrap(), Attributes::default(), &Condition::Always).unwrap();
 }
 
 pub struct Rig {
@@ -112,15 +120,29 @@ impl Rig {
         self.run(&[&self.world.client, &self.world.server, &self.watcher], duration).await;
     }
 
+    /// Gives the client's home a vault, which uses the one server.
+    pub async fn make_vault(&self) -> Vault {
+        let mut settings = rcsp_vault::Settings::new(1000 * UNIT);
+        settings.need = 1;
+        settings.shares = 1;
+        settings.share_size = 8 << 20;
+        settings.servers.push(self.world.server.address().clone());
+        let env = self.world.environments[0].clone();
+        Keeper::init(env, self.world.policy.clone(), settings).await.unwrap().vault().clone()
+    }
+
     pub async fn site(&self, daemon: Daemon) -> Site {
         let env = match daemon {
-            Daemon::Client => &self.world.environments[0],
+            Daemon::Client | Daemon::Vault => &self.world.environments[0],
             Daemon::Server => &self.world.environments[1],
             _ => &self.watchers_env,
         };
         let site = Site::open(&env.home, daemon, env.signer.account()).await;
         match daemon {
             Daemon::Client => site.monitor.show_client(Arc::new(self.open_client(|_| ()))),
+            Daemon::Vault => {
+                site.monitor.show_vault(Arc::new(self.open_client(|_| ())), Vault::open(&env.home).unwrap())
+            }
             Daemon::Server => site.monitor.show_server(self.world.server.clone()),
             _ => site.monitor.show_watcher(self.watcher.clone()),
         }

@@ -54,15 +54,15 @@ impl Args {
     pub async fn run(self, session: &Session) -> Result<Exit> {
         let _lock = session.home.lock()?;
         let account = session.account()?;
+        let vault = vault::open::vault_if_any(session)?;
+        let daemon = if vault.is_some() { Daemon::Vault } else { Daemon::Client };
         let monitoring = match self.once {
-            true => Monitoring::for_one_run(session, Daemon::Client)?,
-            false => Monitoring::start(session, Daemon::Client, self.monitor.as_deref()).await?,
+            true => Monitoring::for_one_run(session, daemon)?,
+            false => Monitoring::start(session, daemon, self.monitor.as_deref()).await?,
         };
         let contracts = monitoring.connect(session).await?;
         let (env, policy) = (session.environment(contracts.clone()).await?, session.policy(&contracts)?);
-        let keeper = vault::open::vault_if_any(session)?
-            .map(|_| Keeper::open(env.clone(), policy.clone()))
-            .transpose()?;
+        let keeper = vault.map(|_| Keeper::open(env.clone(), policy.clone())).transpose()?;
         let mut client = Client::open(env, policy)?;
         match &self.renew {
             Some(limit) => client = client.renewing_up_to(token(&contracts).parse(limit)?),
@@ -75,7 +75,10 @@ impl Args {
             client = client.renewing_ahead(time);
         }
         let client = Arc::new(client);
-        monitoring.monitor.show_client(client.clone());
+        match &keeper {
+            Some(keeper) => monitoring.monitor.show_vault(client.clone(), keeper.vault().clone()),
+            None => monitoring.monitor.show_client(client.clone()),
+        }
         if self.once {
             let exit = run_once(session, &client, keeper.as_ref(), account).await;
             monitoring.monitor.report_once().await;

@@ -40,19 +40,14 @@ impl Args {
         };
         deals.retain(|deal| only.is_none_or(|id| id == deal.summary.id));
         let described: Vec<String> = deals.iter().map(|deal| describe_deal(deal, &token, session)).collect();
-        let mut alerts =
-            monitoring::alerts(session, Daemon::Client, deals.iter().flat_map(DealStatus::alerts).collect());
+        let found: Vec<_> = deals.iter().flat_map(DealStatus::alerts).collect();
+        let mut alerts = monitoring::alerts(session, Daemon::Client, found.clone());
         alerts.retain(|alert| only.is_none() || alert.deal.is_none() || alert.deal == only);
-        let mut prose = match described.is_empty() {
+        let prose = match described.is_empty() {
             true => no_deals(session),
             false => described.join("\n\n"),
         };
-        // Each deal lists its own risks.
-        let noted: Vec<_> =
-            alerts.iter().filter(|it| it.kind.is_found_by_the_daemon()).map(monitoring::row).collect();
-        if !noted.is_empty() {
-            prose = format!("{prose}\n\n{}", table("Alerts", noted));
-        }
+        let prose = monitoring::with_the_daemons(prose, &alerts, &found);
         session.terminal.result(&serde_json::json!({ "deals": deals, "alerts": alerts }), prose)?;
         let is_alarming = |deal: &DealStatus| deal.is_at_risk() || (only.is_some() && has_failed(deal));
         Ok(Exit::at_risk_if(deals.iter().any(is_alarming)))

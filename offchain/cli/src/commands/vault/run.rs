@@ -10,7 +10,7 @@ With --once it exits with 3 if data are at risk, and otherwise with 1 if a step 
 deals too; --renew and --ahead are for those alone.
 
 Examples:
-  rcsp vault run
+  rcsp vault run --monitor 127.0.0.1:7427
   0 * * * * rcsp vault run --once      (in a crontab)")]
 pub struct Args {
     #[command(flatten)]

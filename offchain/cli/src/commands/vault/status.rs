@@ -5,10 +5,14 @@ use crate::{
     advice,
     describe::{count, rounded, table, Row},
     exit::Exit,
+    monitoring,
     session::Session,
 };
 use anyhow::Result;
-use rcsp_agent::human::{short, size, time};
+use rcsp_agent::{
+    alert::Daemon,
+    human::{short, size, time},
+};
 use rcsp_chain::Token;
 use rcsp_vault::{ShareState, Status, VolumeStatus};
 
@@ -22,7 +26,12 @@ pub async fn run(session: &Session) -> Result<Exit> {
         Some(contracts) => (vault.checked_status(contracts).await?, crate::session::token(contracts).clone()),
         None => (vault.status(vault.time()?)?, Token::default()),
     };
-    session.terminal.result(&status, describe(&status, &token, session))?;
+    let found = rcsp_dashboard::vault_alerts(&status, &token);
+    let alerts = monitoring::alerts(session, Daemon::Vault, found.clone());
+    let mut json = serde_json::to_value(&status)?;
+    json["alerts"] = serde_json::to_value(&alerts)?;
+    let prose = monitoring::with_the_daemons(describe(&status, &token, session), &alerts, &found);
+    session.terminal.result(&json, prose)?;
     Ok(Exit::at_risk_if(status.is_at_risk()))
 }
 
