@@ -12,7 +12,9 @@ pub fn take() -> Result<()> {
     // An old picture must not pass for a new one.
     let _ = fs::remove_dir_all(&folder);
     fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
-    shell::cargo().args(["build", "--release", "--locked", "--workspace", "--tests", "--bins"]).run()?;
+    shell::cargo()
+        .args(["build", "--release", "--locked", "--workspace", "--bin", "rcsp", "--test", "devnet"])
+        .run()?;
     shell::cargo()
         .args(["test", "--release", "--locked", "--workspace", "--test", "devnet", "--", "pages::"])
         .env("RCSP_SCREENSHOTS", &folder)
