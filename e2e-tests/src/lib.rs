@@ -12,6 +12,7 @@ mod faults;
 mod manual;
 mod node;
 mod options;
+mod pages;
 mod rig;
 mod s3;
 mod speed;
@@ -75,6 +76,13 @@ const WITH_S3_CLIENTS: [(Tool, &[Test]); 3] = [
     (Tool::Boto3, named![s3::boto3_works_with_its_defaults_and_all_survives_a_recovery,]),
 ];
 
+/// Each starts a devnet of its own.
+const OF_THE_PAGES: &[Test] = named![
+    pages::the_pages_turn_with_a_failed_audit_a_lost_node_and_a_dead_daemon,
+    pages::the_vaults_page_turns_when_a_server_dies_and_back_after_the_repair,
+    pages::a_hook_is_told_once_across_restarts_also_by_cron_and_with_no_node,
+];
+
 const ON_THE_NODE: &[Test] = named![
     faults::the_node_is_restarted,
     manual::the_walkthrough_goes_on_with_a_node,
@@ -133,7 +141,7 @@ impl Suite {
 
     fn usual(self) -> Vec<Test> {
         match self {
-            Suite::Devnet => [ON_ANY_CHAIN, ON_A_DEVNET].concat(),
+            Suite::Devnet => [ON_ANY_CHAIN, ON_A_DEVNET, OF_THE_PAGES].concat(),
             Suite::Node => [ON_ANY_CHAIN, ON_THE_NODE, node::SHARED_TESTS, node::TESTS].concat(),
             Suite::Compat => WITH_THE_LAST_RELEASE.into(),
         }

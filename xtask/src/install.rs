@@ -6,7 +6,7 @@ use std::{fs, path::Path, process::Command};
 use tempfile::TempDir;
 
 /// The libraries that are published beside the `rcsp` package.
-const LIBRARIES: [&str; 8] = [
+const LIBRARIES: [&str; 9] = [
     "rcsp-protocol",
     "rcsp-por",
     "rcsp-matvec",
@@ -14,6 +14,7 @@ const LIBRARIES: [&str; 8] = [
     "rcsp-agent",
     "rcsp-vault",
     "rcsp-s3",
+    "rcsp-dashboard",
     "rcsp-demo",
 ];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
