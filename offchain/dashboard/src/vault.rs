@@ -51,6 +51,7 @@ fn alert(risk: &Risk, status: &Status, token: &Token) -> Alert {
             .by(Some(*paid_until))
             .asking_to("see that the account and the budget allow it"),
         Risk::ShortOfMoney { by, .. } => of(Kind::LowFunds).by(Some(*by)),
+        Risk::OverBudget { by, .. } => of(Kind::OverBudget).by(*by),
         Risk::Stuck { .. } => match status.troubles.iter().filter(|trouble| trouble.is_urgent).count() {
             0 | 1 => of(Kind::Stuck),
             steps => {

@@ -190,6 +190,14 @@ impl Error {
         }
     }
 
+    /// The budget that would have done, if that is what was lacking; or else 0.
+    pub(crate) fn needed_budget(&self) -> Balance {
+        match self {
+            Error::OverBudget { needed, .. } => *needed,
+            _ => 0,
+        }
+    }
+
     /// Whether a server has answered a read, and not with the share's bytes.
     pub(crate) fn shows_damage(&self) -> bool {
         use rcsp_agent::Error::{PeerMisbehaved, PeerRefused};

@@ -64,6 +64,8 @@ kinds! {
     DiskFull = "disk_full", Warning, "free some space, or lower the capacity";
     /// The account cannot pay for what is ahead.
     LowFunds = "low_funds", Critical, "send money to the account";
+    /// A vault's repair, renewal or new data do not fit its budget.
+    OverBudget = "over_budget", Critical, "raise the vault's budget, or delete what is not needed";
     /// The steps of a deal keep failing.
     Stuck = "stuck", Critical, "mend the cause; the daemon keeps trying";
     /// A server has failed an audit.

@@ -50,6 +50,9 @@ pub fn about_risk(risk: &Risk, session: &Session) -> Option<String> {
             format!("{} sees to that", run("run"))
         }
         Risk::ShortOfMoney { .. } => format!("fund {}", session.account().ok()?),
+        Risk::OverBudget { .. } => {
+            format!("raise it with {}", session.command(["vault", "set", "--budget", "AMOUNT"]))
+        }
         Risk::Unplaced { .. } => format!("run {}", run("flush")),
         _ => return None,
     })

@@ -221,7 +221,7 @@ impl Putting {
         let staged = match old {
             Some(old) if matching_len(self.vault(), &old, &file)? == Some(old.bytes()) => {
                 let attributes = Attributes { headers: old.body.attributes.headers.clone(), ..attributes };
-                let body = (attributes != old.body.attributes).then(|| Body { attributes, ..old.body });
+                let body = (attributes != old.body.attributes).then_some(Body { attributes, ..old.body });
                 Staged { name, body, based_on: Some(old.version), stamp }
             }
             _ => Staged {

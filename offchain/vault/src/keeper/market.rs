@@ -272,8 +272,7 @@ impl<'a> Market<'a> {
                 Some(Candidate { rank: rank.max(candidate.rank), ..candidate.clone() })
             };
             let mut candidates: Vec<Candidate> = left.iter().filter_map(for_this_share).collect();
-            loop {
-                let Some(drawn) = draw(&mut candidates, &mut rand::thread_rng()) else { break };
+            while let Some(drawn) = draw(&mut candidates, &mut rand::rngs::OsRng) {
                 left.retain(|candidate| candidate.account != drawn.account);
                 let (server, list) = &self.lists[&drawn.account];
                 let addresses = self.addresses_of(server).await;

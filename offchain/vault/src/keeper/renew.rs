@@ -159,7 +159,7 @@ impl Keeper {
         self.vault().db().write(|sql| {
             ShareNote::update(sql, &record.name(), |note| match is_unanswered {
                 true => note.unanswered_at = Some(view.now),
-                false => note.refused_at = Some(view.now),
+                false => (note.refused_at, note.needed_budget) = (Some(view.now), error.needed_budget()),
             })
         })?;
         Ok(None)

@@ -281,7 +281,7 @@ impl Keeper {
             Err(error) => error,
         };
         pass.last = None;
-        let reason = error.to_string();
+        let (reason, needed_budget) = (error.to_string(), error.needed_budget());
         let before = pass.failures.remove(&task);
         // A flush ends with this error, so it is not told twice.
         let is_returned = step.places_new_data() && matches!(pass.goal, Goal::Flush(_) | Goal::Room);
@@ -298,7 +298,14 @@ impl Keeper {
             Trouble::update(sql, &task, |trouble| {
                 let since = if trouble.task.is_empty() { view.now } else { trouble.since };
                 let (is_urgent, is_of_the_watcher) = (step.is_urgent(), matches!(step, Step::Watch(..)));
-                *trouble = Trouble { task: task.clone(), reason, since, is_urgent, is_of_the_watcher };
+                *trouble = Trouble {
+                    task: task.clone(),
+                    reason,
+                    since,
+                    is_urgent,
+                    is_of_the_watcher,
+                    needed_budget,
+                };
             })
         })
     }

@@ -61,6 +61,9 @@ pub struct ShareNote {
     pub is_blamed: bool,
     /// When its server last refused to renew it, or asked for too much.
     pub refused_at: Option<Timestamp>,
+    /// The budget that its renewal took then, if that is what it lacked.
+    #[serde(with = "text::decimal")]
+    pub needed_budget: Balance,
     /// When its server last could not be asked to.
     pub unanswered_at: Option<Timestamp>,
 }
@@ -123,6 +126,9 @@ pub struct Trouble {
     pub is_urgent: bool,
     /// Whether it leaves deals without their watcher.
     pub is_of_the_watcher: bool,
+    /// The budget that it takes, if that is why it fails; or else 0.
+    #[serde(with = "text::decimal")]
+    pub needed_budget: Balance,
 }
 
 impl Note for Trouble {

@@ -55,7 +55,7 @@ impl Identity {
 }
 
 pub fn identity(sql: Sql) -> Result<Option<Identity>> {
-    let row: Option<([u8; 32], Digest, String, bool, [u8; 32])> =
+    let row: Option<(_, _, String, _, [u8; 32])> =
         sql.row("SELECT account, genesis, deployment, development, secret FROM vault", [])?;
     let Some((account, genesis, deployment, development, secret)) = row else { return Ok(None) };
     let deployment = deployment.parse().map_err(|_| Error::Damaged("the vault's database"))?;

@@ -79,7 +79,16 @@ pub enum Risk {
         /// From when that does harm.
         by: Timestamp,
     },
-    /// A step of the upkeep fails that data depend on.
+    /// A repair, a renewal or new data do not fit the budget.
+    #[non_exhaustive]
+    OverBudget {
+        /// The least budget that would do.
+        #[serde(with = "text::decimal")]
+        needed: Balance,
+        /// When the first share runs out that cannot be renewed for that, if there is one.
+        by: Option<Timestamp>,
+    },
+    /// Another step of the upkeep fails that data depend on.
     #[non_exhaustive]
     Stuck {
         /// The step, in words for a person.
@@ -139,6 +148,10 @@ impl Risk {
             Risk::ShortOfMoney { missing, by } => {
                 format!("the account lacks {} for what is due by {}", token.format(*missing), time(*by))
             }
+            Risk::OverBudget { needed, by } => {
+                let lapse = by.map(|by| format!(", or a share runs out at {}", time(by))).unwrap_or_default();
+                format!("what is due takes a budget of {} in 30 days{lapse}", token.format(*needed))
+            }
             Risk::Stuck { task, reason } => format!("{task} fails: {reason}"),
             Risk::Unplaced { bytes, since } => {
                 format!("changes of {} have been on this machine alone since {}", size(*bytes), time(*since))
@@ -189,11 +202,12 @@ pub(super) fn all(vault: &Vault, view: &View, status: &Status, note: &VaultNote)
         counted(silent, |shares| Risk::SharesSilent { shares }),
         not_renewed(view),
         short_of_money(view, note),
+        over_budget(view, status),
     ]
     .into_iter()
     .flatten()
     .collect();
-    let urgent = status.troubles.iter().filter(|trouble| trouble.is_urgent);
+    let urgent = status.troubles.iter().filter(|trouble| trouble.is_urgent && trouble.needed_budget == 0);
     risks.extend(
         urgent.map(|trouble| Risk::Stuck { task: trouble.task.clone(), reason: trouble.reason.clone() }),
     );
@@ -225,4 +239,16 @@ fn short_of_money(view: &View, note: &VaultNote) -> Option<Risk> {
     let missing = needed.checked_sub(note.spendable).filter(|&missing| missing > 0)?;
     let by = soon.iter().map(|(time, _)| *time).chain(note.funds_last_until).min();
     Some(Risk::ShortOfMoney { missing, by: by.unwrap_or(view.now).max(view.now) })
+}
+
+fn over_budget(view: &View, status: &Status) -> Option<Risk> {
+    let budget = view.settings().budget;
+    let kept = view.complete().flat_map(VolumeView::kept);
+    let refused: Vec<_> =
+        kept.filter(|share| share.note.refused_at.is_some() && share.note.needed_budget > budget).collect();
+    let of_steps =
+        status.troubles.iter().filter(|trouble| trouble.is_urgent).map(|trouble| trouble.needed_budget);
+    let needed = of_steps.chain(refused.iter().map(|share| share.note.needed_budget)).max()?;
+    let by = refused.iter().filter_map(|share| share.newest()).map(|(_, term)| term.end).min();
+    (needed > budget).then_some(Risk::OverBudget { needed, by })
 }

@@ -101,3 +101,23 @@ async fn a_watcher_that_is_down_stops_no_deal_and_is_appointed_when_it_is_back()
         .iter()
         .all(|deal| deal.watcher.as_ref().is_some_and(|watcher| watcher.at_work)));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_renewal_that_the_budget_does_not_allow_is_told_with_its_sum_and_its_date() {
+    let lab = Lab::new(1).await;
+    let keeper = lab.holding(settings(1, 1), b"contents").await;
+    let before = lab.status(&keeper).await;
+    keeper.set(|settings| settings.budget = before.cost).await.unwrap();
+    lab.shops[0].restart(|business| business.price_list.tiers[0].rates.price = 45 * CENT);
+    lab.pass(7 * DAY, &[&keeper]).await;
+    let status = lab.status(&keeper).await;
+    let over_budget = |risk: &Risk| match *risk {
+        Risk::OverBudget { needed, by, .. } => Some((needed, by)),
+        _ => None,
+    };
+    let (needed, by) = status.risks.iter().find_map(over_budget).unwrap();
+    assert_eq!((needed, by, status.cost), (before.cost + 30 * 20 * CENT, before.paid_until, before.cost));
+    keeper.set(|settings| settings.budget = needed).await.unwrap();
+    lab.pass(12 * HOUR, &[&keeper]).await;
+    lab.assert_whole(&keeper).await;
+}
