@@ -317,7 +317,7 @@ impl Vault {
         }
         let query = "SELECT DISTINCT holder FROM holds WHERE holder NOT IN (SELECT holder FROM parts)";
         for holder in self.db().read(|sql| sql.column::<Holder>(query, []))? {
-            if self.packs().is_dead(&session_of(&holder))? {
+            if holder != spool::ORPHANS && self.packs().is_dead(&session_of(&holder))? {
                 self.change_spool(|spool| {
                     // It may have become a part just before its writer ended.
                     let is_part =

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     format::sha256, local::catalogue, tasks::in_place, Attributes, Error, Kind, Name, Object, Reader,
-    Reading, Result,
+    Reading, Result, Vault,
 };
 use rcsp_agent::service::Progress;
 use scale::Encode;
@@ -29,6 +29,10 @@ const OBJECTS_READ_AHEAD: usize = 16;
 const BATCH: usize = 100;
 /// In the target while a get is at work, so that the next one knows the folders for its own.
 const MARK: &[u8] = b".rcsp-get";
+const OLDER_FILE: &str =
+    "a folder of that name is newer than this file; get the file as a range, or delete it";
+const OLDER_FOLDER: &str =
+    "a file of that name is newer than this folder; get the folder by itself, or delete it";
 const TAKEN: &str = "something else has that name there, and is left as it is";
 
 /// A file that is whole, and gets its name once it is durable.
@@ -60,20 +64,32 @@ struct Getting<'a> {
     /// They get their times and modes once their files have their names.
     left: Vec<Open>,
     whole: Vec<Whole>,
+    /// The folders that are left out for a file of the same name.
+    shadowed: Vec<Vec<u8>>,
+}
+
+/// It tells how new the folder of this name is, as a put writes a folder's own entry first.
+fn first_in_folder(vault: &Vault, name: &Name) -> Result<Option<Object>> {
+    Ok(vault.list(&name.as_folder(), &[], 1)?.pop())
 }
 
 impl Reader {
-    /// Writes the object of this name to `out`, or else the folder. A name that ends with `/` is that of a folder.
+    /// Writes the object of this name to `out`, or the folder, or of both the newer. A name that ends with `/` is that of a folder.
     ///
     /// It goes on where an earlier one stopped, replaces nothing, and gives a file its name only once it is whole and
     /// durable. Of a folder it writes all that it can, and the rest is among the [`problems`](Transfer::problems).
     pub async fn get(&self, name: &Name, out: &Path) -> Result<Transfer> {
-        match self.vault().object(name)?.filter(|_| !name.as_bytes().ends_with(b"/")) {
-            Some(object) => self.get_range(&object, 0..object.bytes(), out).await,
-            None if self.vault().list(&name.as_folder(), &[], 1)?.is_empty() => {
-                Err(Error::NotFound(name.clone()))
+        let file = self.vault().object(name)?.filter(|_| !name.as_bytes().ends_with(b"/"));
+        match (file, first_in_folder(self.vault(), name)?) {
+            (None, None) => Err(Error::NotFound(name.clone())),
+            (Some(file), folder) if folder.as_ref().is_none_or(|it| it.version() < file.version()) => {
+                self.get_range(&file, 0..file.bytes(), out).await
             }
-            None => self.get_folder(&name.as_folder(), out).await,
+            (file, _) => {
+                let mut transfer = self.get_folder(&name.as_folder(), out).await?;
+                transfer.problems.extend(file.map(|_| Problem::new(name.as_bytes(), OLDER_FILE)));
+                Ok(transfer)
+            }
         }
     }
 
@@ -106,10 +122,14 @@ impl Reader {
             made => made.map(|()| true).map_err(Error::io(out))?,
         };
         let root = Arc::new(Folder::open(out).map_err(Error::io(out))?);
-        let is_own = is_new || root.holds(MARK).map_err(Error::io(out))?;
+        let mut mark = MARK.to_vec();
+        while !self.vault().list(&[prefix, &mark].concat(), &[], 1)?.is_empty() {
+            mark.push(b'-');
+        }
+        let is_own = is_new || root.holds(&mark).map_err(Error::io(out))?;
         let mut getting =
             Getting::new(self, self.vault().db().read(|sql| catalogue::totals(sql, prefix))?.1)?;
-        let _mark = is_own.then(|| root.part(MARK, getting.owner)).transpose().map_err(Error::io(out))?;
+        let _mark = is_own.then(|| root.part(&mark, getting.owner)).transpose().map_err(Error::io(out))?;
         getting.open.push(Open { name: Vec::new(), folder: root.clone(), is_own, attributes: None });
         let outcome = getting.fill(prefix, is_new, out).await;
         if outcome.is_ok() {
@@ -118,7 +138,7 @@ impl Reader {
         getting.publish().map_err(Error::io(out))?;
         outcome?;
         if is_own {
-            root.remove(MARK).map_err(Error::io(out))?;
+            root.remove(&mark).map_err(Error::io(out))?;
         }
         getting.leave_to(0);
         getting.publish().and_then(|()| root.file().sync_all()).map_err(Error::io(out))?;
@@ -137,6 +157,7 @@ impl<'a> Getting<'a> {
             open: Vec::new(),
             left: Vec::new(),
             whole: Vec::new(),
+            shadowed: Vec::new(),
         })
     }
 
@@ -153,6 +174,9 @@ impl<'a> Getting<'a> {
             }
             let Some((object, reading)) = coming.pop_front() else { return Ok(()) };
             let name = object.name();
+            if self.shadowed.iter().any(|folder| name.as_bytes().starts_with(folder)) {
+                continue;
+            }
             match self.place(&object, &name.as_bytes()[prefix.len()..], reading).await {
                 Ok(()) => {}
                 Err(Failure::OfFile(cause))
@@ -190,8 +214,13 @@ impl<'a> Getting<'a> {
             return Ok(());
         }
         let folder = open.folder.clone();
-        if !self.reader.vault().list(&object.name().as_folder(), &[], 1)?.is_empty() {
-            return Err(Failure::because("the vault has a folder of that name too; get the file by itself"));
+        match first_in_folder(self.reader.vault(), object.name())? {
+            Some(first) if first.version() > object.version() => return Err(Failure::because(OLDER_FILE)),
+            Some(_) => {
+                self.transfer.problems.push(Problem::new(&object.name().as_folder(), OLDER_FOLDER));
+                self.shadowed.push(object.name().as_folder());
+            }
+            None => {}
         }
         if !folder.holds(name)? {
             return self.write(object, 0..object.bytes(), reading, folder, name).await;

@@ -3,7 +3,11 @@
 use super::Keeper;
 use crate::{
     format::map::{Change, Write, CHANGES_AT_ONCE},
-    local::{map_copy, state},
+    local::{
+        map_copy,
+        notes::{Note, VaultNote},
+        state,
+    },
     Error, Result, Role, Settings,
 };
 use rcsp_agent::Error as AgentError;
@@ -45,7 +49,11 @@ impl Keeper {
     /// Writes the map as it is, so that any other machine's is stale.
     pub(super) async fn take_over(&self) -> Result<()> {
         self.write(|settings| Ok(vec![Change::Settings(settings.clone())])).await?;
-        self.vault().db().write(|sql| state::set_role(sql, Role::Keeper))
+        let until = self.now().await?.saturating_add(self.vault().settings()?.term);
+        self.vault().db().write(|sql| {
+            VaultNote::update(sql, "", |note| note.keeps_orphans_until = Some(until))?;
+            state::set_role(sql, Role::Keeper)
+        })
     }
 
     async fn write(&self, changes: impl Fn(&Settings) -> Result<Vec<Change>>) -> Result<()> {

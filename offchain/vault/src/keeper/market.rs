@@ -67,7 +67,10 @@ pub(super) struct Timing {
     pub accept_window: Millis,
     /// How long after the go-ahead a server that has not accepted is given up on.
     pub patience: Millis,
-    fits: bool,
+    /// It says that it takes longer to accept than a person or a renewal should wait.
+    pub is_tardy: bool,
+    /// Its terms are as long as the settings ask, and renewed as far ahead.
+    pub fits: bool,
 }
 
 impl Timing {
@@ -81,12 +84,14 @@ impl Timing {
         // Any earlier than the server allows, and the time between would be paid twice.
         let lead = ahead.min(list.time_ahead().max(cycle));
         let grace = LONGEST_GRACE.min(list.windows.accept / 8);
+        let is_tardy = list.accept_delay > 4 * LONGEST_GRACE;
         Timing {
             cycles,
+            is_tardy,
             lead,
             accept_window: list.windows.accept,
             patience: list.accept_delay.saturating_add(grace),
-            fits: lead == settings.ahead && cycle <= settings.term && list.accept_delay <= 4 * LONGEST_GRACE,
+            fits: lead == settings.ahead && cycle <= settings.term && !is_tardy,
         }
     }
 }
@@ -205,9 +210,13 @@ impl<'a> Market<'a> {
             largest.push(chunks * CHUNK);
         }
         largest.sort_unstable_by_key(|&bytes| std::cmp::Reverse(bytes));
-        // As many again are to be left for repairs.
-        let usable = largest.iter().take(2 * usize::from(settings.shares)).filter(|&&bytes| bytes > 0);
-        let share = usable.min().copied().unwrap_or(settings.share_size);
+        largest.retain(|&bytes| bytes > 0);
+        let that_fits = |servers: u8| largest.get(usize::from(servers) - 1).or(largest.last()).copied();
+        // Servers are to be left for repairs, but one with a small top tier must not make every volume small.
+        let (for_placing, for_repairs) =
+            (that_fits(settings.shares), that_fits(2 * settings.shares - settings.need));
+        let share =
+            for_placing.zip(for_repairs).map_or(settings.share_size, |(most, less)| less.max(most / 4));
         Ok(share
             .saturating_mul(settings.need.into())
             .clamp(settings.least_capacity(), settings.volume_size()))

@@ -3,6 +3,7 @@
 mod ending;
 mod map;
 mod market;
+mod merge;
 mod outlook;
 mod place;
 mod probe;
@@ -121,7 +122,7 @@ impl Keeper {
         &self.reader
     }
 
-    /// Returns once all that has been written is under accepted deals. Repairs and renewals that are due come first.
+    /// Returns once all that has been written is under accepted deals. Repairs and renewals that are due come before new data.
     pub async fn flush(&self) -> Result<()> {
         let version = self.vault().db().write(spool::request_flush)?;
         self.reach(Goal::Flush(version)).await?;
@@ -165,6 +166,27 @@ impl Keeper {
         }
         self.write_map(&[Change::Settings(new.clone())]).await?;
         Ok(new)
+    }
+
+    /// Gives up, for good, every volume whose index cannot be read now, and returns their names. What they hold is lost, and
+    /// a name that they wrote or deleted falls back to what it was before. The upkeep then ends their deals.
+    pub async fn give_up_unreadable(&self) -> Result<Vec<String>> {
+        let _turn = self.await_turn(|| Ok(false)).await?;
+        let view = self.look().await?;
+        self.load_readable_indexes().await?;
+        let (unloaded, sealed) = (self.vault().unloaded_volumes()?, self.vault().sealed_volumes()?);
+        let mut ids: Vec<_> = unloaded.iter().map(|volume| volume.id).collect();
+        for volume in view.map.volumes().filter(|volume| volume.is_pending() && !sealed.contains(&volume.id))
+        {
+            if matches!(
+                self.reader.fetch_head(volume).await,
+                Err(Error::Unreadable { .. } | Error::Damaged(_))
+            ) {
+                ids.push(volume.id);
+            }
+        }
+        self.write_map(&seal::retirements(&view, &ids)).await?;
+        Ok(ids.iter().map(ToString::to_string).collect())
     }
 
     /// The currency of its budget.

@@ -20,7 +20,7 @@ use crate::{
 };
 use futures::future::join_all;
 use rcsp_agent::{
-    client::{self, Draft},
+    client::{self, Draft, Quote},
     directory::{self, Role},
     service::{no_progress, Storage},
     Error as AgentError,
@@ -32,6 +32,10 @@ struct Renewal<'a> {
     draft: Draft,
     record: ShareRecord,
     timing: Timing,
+}
+
+fn is_paid_twice(quote: &Quote) -> bool {
+    quote.overlap > quote.terms.windows.cycle()
 }
 
 impl Keeper {
@@ -50,7 +54,12 @@ impl Keeper {
                     return Ok(renewal);
                 }
                 let cost = renewal.record.cost;
-                let rise = cost.total().saturating_sub(share.record.cost.total());
+                let saved = if renewal.draft.quote().is_some_and(is_paid_twice) {
+                    0
+                } else {
+                    share.record.cost.total()
+                };
+                let rise = cost.total().saturating_sub(saved);
                 if rise > 0 {
                     self.ensure_within(view.settings().budget, spending.saturating_add(rise))?;
                 }
@@ -101,13 +110,24 @@ impl Keeper {
             return Ok(Renewal { share, draft, record: old.clone(), timing });
         };
         let cost = Cost::of(quote);
-        if let Some(worse) = self.client.worsening(&draft)?.filter(|_| !share.is_renewal_late(view.now)) {
+        let of_the_times = [
+            (is_paid_twice(quote), "it no longer renews this far ahead, so days would be paid twice"),
+            (timing.lead < old.lead && !timing.fits, "its terms are shorter, or renewed less far ahead"),
+            (timing.is_tardy, "it takes long to accept"),
+        ];
+        let of_the_times = of_the_times.into_iter().find_map(|(is_so, how)| is_so.then_some(how));
+        if let Some(worse) = of_the_times.or(self.client.worsening(&draft)?) {
             let market = self.market(view).await?;
-            let here = market
-                .appraise(old.account(), Storage::size_of(volume.record.share_len())?)?
-                .unwrap_or(cost.total());
+            let here = market.appraise(old.account(), Storage::size_of(volume.record.share_len())?)?;
+            let here = here.unwrap_or(cost.total()).max(cost.price);
             let elsewhere = market.cheapest_for(volume, old.index, &self.record(view, &Forgiven::new())?)?;
-            if !elsewhere.is_some_and(|best| is_near(here.max(cost.price), best)) {
+            let is_taken = match elsewhere {
+                None => share.is_within(view.now, 4),
+                Some(best) if of_the_times.is_none() && is_near(here, best) => true,
+                // A move has had its chance, and the share comes before the money.
+                Some(_) => share.note.refused_at.is_some() && share.is_within(view.now, 1),
+            };
+            if !is_taken {
                 return Err(
                     AgentError::Unacceptable(format!("its terms are worse than before: {worse}")).into()
                 );
@@ -127,7 +147,11 @@ impl Keeper {
         if let Err(error) = self.client.start(renewal.draft, no_progress()).await {
             return self.note_setback(view, renewal.share, error.into());
         }
-        let accept_by = Some(self.now().await?.saturating_add(renewal.timing.patience));
+        let now = self.now().await?;
+        // Most of the time that is left must be there for a move.
+        let left =
+            renewal.share.newest().map_or(0, |(deal, term)| term.end.saturating_sub(now).max(deal.cycle));
+        let accept_by = Some(now.saturating_add(renewal.timing.patience.min(left / 4)));
         let begun = |note: &mut ShareNote| {
             (note.accept_by, note.refused_at, note.unanswered_at) = (accept_by, None, None)
         };

@@ -1,4 +1,4 @@
-//! Making volumes, of the spool or of other volumes, and letting them count.
+//! Making a volume of the spool, and letting a volume count.
 
 use super::{
     market::{Forgiven, Market},
@@ -6,12 +6,12 @@ use super::{
 };
 use crate::{
     format::{
-        head::{Head, HeadBuilder},
+        head::HeadBuilder,
         map::{Change, MOST_RECORDS},
         records::{Stage, VolumeId, VolumeRecord},
     },
     local::{
-        indexes::{self, Moved},
+        indexes,
         notes::{Note, VaultNote},
         sealing,
     },
@@ -19,18 +19,15 @@ use crate::{
         budget::Purpose,
         view::{View, VolumeView},
     },
-    room::scratch_for,
-    tasks::in_place,
-    Error, Reading, Result,
+    Error, Result,
 };
 use rcsp_agent::human;
-use std::{fs::File, io::Write, ops::Range};
 
 /// New data leave a quarter of the map to repairs and merges.
 const RECORDS_FOR_NEW_DATA: usize = MOST_RECORDS / 4 * 3;
 
 impl Keeper {
-    fn note_capacity(&self, market: &Market) -> Result<u64> {
+    pub(super) fn note_capacity(&self, market: &Market) -> Result<u64> {
         let note = self.vault().db().read(|sql| VaultNote::get(sql, ""))?;
         let capacity = market.capacity(note.uplink)?;
         if note.capacity != Some(capacity) {
@@ -42,7 +39,7 @@ impl Keeper {
     }
 
     /// Fails unless there are servers, budget and money for all the shares of this volume.
-    async fn ensure_placeable(
+    pub(super) async fn ensure_placeable(
         &self,
         view: &View,
         market: &Market<'_>,
@@ -73,81 +70,33 @@ impl Keeper {
             Ok(Some(head))
         })?;
         let Some(head) = head else { return Ok(()) };
-        let volume = VolumeRecord::new(id, &head, (settings.need, settings.shares), view.now, Vec::new());
-        let purpose = if head.entries().any(|entry| entry.body.is_some()) || volume.bytes > volume.head_bytes
-        {
-            Purpose::NewData
-        } else {
-            Purpose::Saving
-        };
+        let volume = VolumeRecord::new(
+            id,
+            &head,
+            (settings.need, settings.shares),
+            view.next_sealing_time(),
+            Vec::new(),
+        );
         drop(head);
-        let placeable = match purpose == Purpose::NewData && view.map.records() >= RECORDS_FOR_NEW_DATA {
+        let placeable = match view.map.records() >= RECORDS_FOR_NEW_DATA {
             true => Err(Error::TooLarge(format!(
                 "the vault's map holds {RECORDS_FOR_NEW_DATA} volumes and shares, and takes no new data"
             ))),
-            false => self.ensure_placeable(view, &market, &volume, purpose, forgiven).await,
+            false => self.ensure_placeable(view, &market, &volume, Purpose::NewData, forgiven).await,
         };
         if let Err(error) = placeable {
-            return vault.unseal(id).and(Err(error));
+            vault.unseal(id)?;
+            let is_full = matches!(error, Error::OverBudget { .. } | Error::TooLarge(_));
+            let may_merge = knows_all && vault.outdated_volumes()?.is_empty();
+            return if is_full && may_merge && self.merge_deletions(view).await? {
+                Ok(())
+            } else {
+                Err(error)
+            };
         }
         self.write_map(&[volume.clone().into()]).await?;
         tracing::info!("volume {id} is sealed, with {}", human::size(volume.bytes));
         Ok(())
-    }
-
-    pub(super) async fn merge(&self, view: &View, ids: &[VolumeId]) -> Result<()> {
-        let (vault, settings, id) = (self.vault(), view.settings(), VolumeId::random());
-        let mut builder = HeadBuilder::new(settings.volume_size());
-        let moved = in_place(|| vault.db().read(|sql| indexes::merge(sql, ids, &mut builder)))?;
-        let moved =
-            moved.ok_or_else(|| Error::TooLarge("what the volumes hold no longer fits one".into()))?;
-        let Some(head) = builder.finish(settings.need, settings.shares) else {
-            tracing::info!("{} volume(s) hold nothing that is still needed", ids.len());
-            self.write_map(&retirements(view, ids)).await?;
-            return self.reader.load_indexes().await;
-        };
-        let volume = VolumeRecord::new(id, &head, (settings.need, settings.shares), view.now, ids.to_vec());
-        let market = self.market(view).await?;
-        if volume.bytes > self.note_capacity(&market)? {
-            // The plan now knows better.
-            return Ok(());
-        }
-        self.ensure_placeable(view, &market, &volume, Purpose::Saving, &Forgiven::new()).await?;
-        vault.ensure_disk(volume.bytes + scratch_for(volume.bytes))?;
-        self.gather(&volume, head, &moved).await?;
-        if self.open_sealed(&volume).await?.is_none() {
-            return Err(Error::Damaged("what the volumes hold"));
-        }
-        self.write_map(&[volume.clone().into()]).await?;
-        tracing::info!(
-            "{} volume(s) are merged into volume {id}, with {}",
-            ids.len(),
-            human::size(volume.bytes)
-        );
-        Ok(())
-    }
-
-    async fn gather(&self, volume: &VolumeRecord, head: Head, moved: &[Moved]) -> Result<()> {
-        let mut file: File = self.vault().create_sealed(volume.id, &head)?;
-        drop(head);
-        let mut stretches: Vec<(VolumeId, Range<u64>)> = Vec::new();
-        for &(source, offset, extent) in moved {
-            let end = offset + u64::from(extent.len);
-            match stretches.last_mut() {
-                Some((last, bytes)) if *last == source && bytes.end == offset => bytes.end = end,
-                _ => stretches.push((source, offset..end)),
-            }
-        }
-        let progress = self.reader.meter()("merging", volume.bytes - volume.head_bytes);
-        for (source, bytes) in stretches {
-            let mut reading = Reading::of_volume(&self.reader, source, bytes)?.cached();
-            while let Some(bytes) = reading.next_bytes().await? {
-                in_place(|| file.write_all(&bytes))
-                    .map_err(Error::io(&self.vault().sealed_path(volume.id)))?;
-                progress(bytes.len() as u64);
-            }
-        }
-        in_place(|| self.vault().sync_sealed(volume.id, &file))
     }
 
     /// A merge retires what it replaces in the same write.
@@ -172,7 +121,7 @@ impl Keeper {
     }
 }
 
-fn retirements(view: &View, ids: &[VolumeId]) -> Vec<Change> {
+pub(super) fn retirements(view: &View, ids: &[VolumeId]) -> Vec<Change> {
     ids.iter()
         .filter_map(|&id| view.volume(id))
         .map(|volume| volume.record.at(Stage::Retired).into())

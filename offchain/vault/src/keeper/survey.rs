@@ -2,21 +2,17 @@
 
 use super::Keeper;
 use crate::{
-    format::{
-        records::{VolumeId, VolumeRecord},
-        secret::Salt,
-    },
+    format::{records::VolumeId, secret::Salt},
     local::{
         indexes,
         notes::{Experience, Note, ShareNote, VaultNote},
         spool, state,
     },
     plan::{
-        merge::{self, Filling},
         steps::Local,
         view::{ShareView, View},
     },
-    tasks::{in_place, lock},
+    tasks::lock,
     Result, ShareState,
 };
 use futures::{future::try_join_all, stream, StreamExt};
@@ -161,25 +157,21 @@ impl Keeper {
         })
     }
 
-    /// What is still needed of each complete volume. It changes with the map, and hardly otherwise.
-    pub(super) fn fillings(&self, view: &View) -> Result<Vec<Filling>> {
-        let filling = |record: &VolumeRecord| {
-            let live = self.vault().db().read(|sql| indexes::usage(sql, record.id))?.bytes();
-            Ok(Filling { volume: record.id, bytes: record.bytes, live })
-        };
-        in_place(|| view.complete().map(|volume| filling(&volume.record)).collect())
-    }
-
-    pub(super) fn choose_merge(&self, view: &View, fillings: &[Filling]) -> Result<Vec<VolumeId>> {
-        let note = self.vault().db().read(|sql| VaultNote::get(sql, ""))?;
-        let capacity = note.capacity.unwrap_or(u64::MAX).min(view.settings().volume_size());
-        // It lies on this disk until it is placed, with what it takes to upload it.
-        let capacity = capacity.min(self.vault().spare_disk()? / 2);
-        let can_be_read = |filling: &Filling| {
-            filling.live == 0 || view.volume(filling.volume).is_some_and(|it| it.has_enough())
-        };
-        let fillings: Vec<Filling> = fillings.iter().copied().filter(can_be_read).collect();
-        Ok(merge::choose(&fillings, capacity, view.is_budget_tight()))
+    /// Says whether the time is up for which a recovery keeps the bytes of another home's unfinished objects.
+    pub(super) fn release_orphans(&self, now: Timestamp) -> Result<bool> {
+        let is_due = self
+            .vault()
+            .db()
+            .read(|sql| VaultNote::get(sql, ""))?
+            .keeps_orphans_until
+            .is_some_and(|time| now >= time);
+        if is_due {
+            self.vault().change_spool(|spool| {
+                spool.release(&spool::ORPHANS)?;
+                VaultNote::update(spool.sql, "", |note| note.keeps_orphans_until = None)
+            })?;
+        }
+        Ok(is_due)
     }
 
     pub(super) async fn note_kept(&self, now: Timestamp) -> Result<()> {

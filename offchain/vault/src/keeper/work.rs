@@ -1,6 +1,6 @@
 //! The loop of the upkeep: look, take the most pressing step, and look again.
 
-use super::{market::Forgiven, Keeper};
+use super::{market::Forgiven, merge::fillings, Keeper};
 use crate::{
     local::{
         notes::{Experience, Note},
@@ -12,7 +12,7 @@ use crate::{
         steps::{self, Reason, Step},
         view::{View, VolumeView},
     },
-    tasks::lock,
+    tasks::{in_place, lock},
     Error, Result, Trouble,
 };
 use rcsp_protocol::{Millis, Timestamp};
@@ -26,6 +26,8 @@ const TICK: Duration = Duration::from_millis(500);
 const LONGEST_REST: Millis = 60_000;
 const FIRST_PAUSE: Millis = 15_000;
 const LONGEST_PAUSE: Millis = 600_000;
+/// More than a default server and its grace take to accept. The next run goes on from there.
+const LONGEST_WAIT_OF_ONE_RUN: Duration = Duration::from_secs(30 * 60);
 /// While a person waits, what may pass is tried this often.
 const TRIES_WHILE_A_PERSON_WAITS: u32 = 4;
 /// A step that succeeds this often, and changes nothing, has failed.
@@ -58,6 +60,7 @@ pub(super) struct Pass {
     /// The last step, the map that it saw, and how often in a row.
     last: Option<(Step, u64, u32)>,
     rest: Millis,
+    began: Instant,
 }
 
 enum Outcome {
@@ -76,6 +79,7 @@ impl Pass {
             fillings: None,
             last: None,
             rest: LONGEST_REST,
+            began: Instant::now(),
         }
     }
 
@@ -95,11 +99,16 @@ impl Pass {
                     | Step::Abandon(_)
                     | Step::Dismiss(..)
             ),
-            Goal::Flush(_) | Goal::Room => !matches!(
-                step,
-                Step::Probe(_) | Step::Merge(_) | Step::Place(_, Reason::Merge, _) | Step::Watch(..)
-            ),
+            Goal::Flush(_) | Goal::Room => match step {
+                Step::Place(_, Reason::Merge, _) => self.awaits_a_merge(),
+                _ => !matches!(step, Step::Probe(_) | Step::Merge(_) | Step::Watch(..)),
+            },
         }
+    }
+
+    /// With no room in the budget for a volume, deletions are placed by a merge.
+    fn awaits_a_merge(&self) -> bool {
+        self.failures.get(&Step::Seal.to_string()).is_some_and(|failure| failure.error.needed_budget() > 0)
     }
 
     fn may_try(&self, step: &Step, now: Timestamp) -> bool {
@@ -124,9 +133,12 @@ impl Pass {
         let mut awaited = view.volumes.iter().filter(is_awaited);
         match self.goal {
             Goal::Recovery => false,
+            Goal::Upkeep if self.began.elapsed() >= LONGEST_WAIT_OF_ONE_RUN => false,
             Goal::Upkeep | Goal::Daemon => awaited.next().is_some(),
             Goal::Flush(_) | Goal::Room => {
-                awaited.any(|volume| volume.record.is_pending() && volume.record.replaces().is_empty())
+                let is_needed =
+                    |volume: &VolumeView| volume.record.replaces().is_empty() || self.awaits_a_merge();
+                awaited.any(|volume| volume.record.is_pending() && is_needed(volume))
             }
         }
     }
@@ -214,17 +226,21 @@ impl Keeper {
 
     async fn advance(&self, pass: &mut Pass) -> Result<Outcome> {
         let mut view = self.look().await?;
-        if self.is_reached(pass.goal)? {
-            return Ok(Outcome::Idle);
-        }
         if self.attend(&view, pass.goal == Goal::Recovery).await {
             view = self.look().await?;
         }
         self.keep_books(&view)?;
+        if self.release_orphans(view.now)? {
+            pass.fillings = None;
+        }
+        if self.is_reached(pass.goal)? {
+            return Ok(Outcome::Idle);
+        }
         let mut local = self.local()?;
         if pass.is_whole() && steps::may_merge(&view, &local) {
             let known = pass.fillings.take().filter(|(sequence, _)| *sequence == view.map.sequence);
-            let fillings = known.map_or_else(|| self.fillings(&view), |(_, fillings)| Ok(fillings))?;
+            let measure = || in_place(|| self.vault().db().read(|sql| fillings(sql, &view)));
+            let fillings = known.map_or_else(measure, |(_, fillings)| Ok(fillings))?;
             local.to_merge = self.choose_merge(&view, &fillings)?;
             pass.fillings = Some((view.map.sequence, fillings));
         }
@@ -275,6 +291,9 @@ impl Keeper {
         let error = match outcome {
             Ok(()) => {
                 pass.failures.remove(&task);
+                if matches!(step, Step::Complete(_)) {
+                    pass.failures.remove(&Step::Seal.to_string());
+                }
                 return Ok(());
             }
             Err(error @ (Error::Superseded | Error::ReadOnly)) => return Err(error),

@@ -74,6 +74,13 @@ impl Db {
         found
     }
 
+    /// Runs `change` to see what would come of it, and keeps none of it.
+    pub fn suppose<T>(&self, change: impl FnOnce(Sql) -> Result<T>) -> Result<T> {
+        in_place(|| {
+            change(Sql(&*lock(&self.writer).transaction_with_behavior(TransactionBehavior::Immediate)?))
+        })
+    }
+
     /// Makes all of `change` durable, or none of it.
     pub fn write<T>(&self, change: impl FnOnce(Sql) -> Result<T>) -> Result<T> {
         in_place(|| {

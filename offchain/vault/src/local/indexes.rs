@@ -2,7 +2,7 @@
 
 use super::{
     db::{Int, Sql},
-    spool::{insert_entry, parse_entry, Home, Spool},
+    spool::{insert_entry, parse_entry, Home, Spool, ORPHANS},
 };
 use crate::{
     format::{
@@ -31,7 +31,10 @@ pub fn set_lost(sql: Sql, volumes: &BTreeSet<VolumeId>) -> Result<()> {
 }
 
 /// Takes in the index of a complete volume, and lets the spool go of all that this covers.
-pub fn load(spool: &mut Spool, volume: VolumeId, head: &Head) -> Result<()> {
+///
+/// In a volume that `is_foreign`, bytes that no entry names may be those of an object whose entry is still in the other
+/// home's spool. They are held until an entry does name them, so volumes are to be loaded from the oldest on.
+pub fn load(spool: &mut Spool, volume: VolumeId, head: &Head, is_foreign: bool) -> Result<()> {
     let sql = spool.sql;
     if sql.run("INSERT OR IGNORE INTO loaded (volume) VALUES (?)", [volume])? == 0 {
         return Ok(());
@@ -43,10 +46,20 @@ pub fn load(spool: &mut Spool, volume: VolumeId, head: &Head) -> Result<()> {
         )?;
         spool.remove_extent(&extent.id)?;
     }
+    if is_foreign {
+        let hold = concat!(
+            "INSERT OR IGNORE INTO holds SELECT ?, id FROM extents WHERE volume = ? AND NOT ",
+            is_live!()
+        );
+        sql.run(hold, (ORPHANS, volume))?;
+    }
     let mut last_version = 0;
     for entry in head.entries() {
         last_version = entry.version.max(last_version);
         load_entry(spool, volume, &entry)?;
+        for run in entry.runs() {
+            sql.run("DELETE FROM holds WHERE holder = ? AND extent = ?", (ORPHANS, run.extent))?;
+        }
     }
     sql.run("UPDATE vault SET last_version = max(last_version, ?)", [Int(last_version)])?;
     // The bytes that an entry lacked may be in this volume.
@@ -87,6 +100,19 @@ fn load_entry(spool: &mut Spool, volume: VolumeId, entry: &Entry) -> Result<()> 
         (name, Int(entry.version), volume, entry.body.is_none()),
     )
     .map(drop)
+}
+
+/// Makes the spool's deletions those of a volume, whose id it returns. It is for a transaction that is not kept.
+pub fn suppose_deletions_are_placed(sql: Sql) -> Result<VolumeId> {
+    let volume = VolumeId::random();
+    sql.run(
+        "UPDATE entries SET is_superseded = 1
+         WHERE volume <> 0 AND name IN (SELECT name FROM entries WHERE volume = 0 AND is_deletion)",
+        [],
+    )?;
+    sql.run("DELETE FROM refs WHERE entry IN (SELECT id FROM entries WHERE is_superseded)", [])?;
+    sql.run("UPDATE entries SET volume = ? WHERE volume = 0 AND is_deletion", [volume])?;
+    Ok(volume)
 }
 
 /// Drops the index of a volume that has been replaced.

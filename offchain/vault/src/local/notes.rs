@@ -143,6 +143,8 @@ pub struct VaultNote {
     pub uplink: Option<u64>,
     /// The most bytes in a volume that the uplink and the servers allowed, when that was last worked out.
     pub capacity: Option<u64>,
+    /// Until when the home that was taken over may come back for the objects that it had not flushed.
+    pub keeps_orphans_until: Option<Timestamp>,
     /// When the upkeep last had done all that was due.
     pub kept_at: Option<Timestamp>,
     /// What the account could spend then.

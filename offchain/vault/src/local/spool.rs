@@ -20,6 +20,9 @@ use std::collections::BTreeSet;
 /// Names an object in the making, or a part of an upload.
 pub type Holder = [u8; 16];
 
+/// Holds the placed bytes of the objects that another home has not finished or flushed.
+pub const ORPHANS: Holder = [0; 16];
+
 /// One transaction's changes. It keeps track of the extents that they may leave unused.
 pub struct Spool<'a> {
     pub sql: Sql<'a>,

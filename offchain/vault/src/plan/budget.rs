@@ -45,7 +45,7 @@ pub fn reserved_shares(settings: &Settings) -> Balance {
 pub enum Purpose {
     /// It keeps what the vault holds, and may take all of the budget.
     Keeping,
-    /// A merge, or deletions alone: it lowers the cost in the end. It leaves room for the repairs that are owed.
+    /// A merge, which lowers the cost in the end. It leaves room for the repairs that are owed.
     Saving,
     /// It leaves the reserve too.
     NewData,
@@ -65,7 +65,13 @@ impl View {
             None if is_to_come || is_to_be_renewed => cost.price,
             None => return 0,
         };
-        Cost { price, ..*cost }.total()
+        // A renewal that starts well before the old deal ends is paid beside it.
+        let mut unended = share.running().filter(|(_, term)| self.now < term.end);
+        let overlaps = unended
+            .next()
+            .zip(unended.next())
+            .is_some_and(|((deal, old), (_, new))| new.start.saturating_add(deal.cycle) < old.end);
+        Cost { price, ..*cost }.total().saturating_mul(if overlaps { 2 } else { 1 })
     }
 
     pub fn spending(&self) -> Balance {

@@ -2,6 +2,7 @@
 
 use crate::format::{
     geometry::CHUNK,
+    head::LONGEST_HEAD,
     records::{VolumeId, MOST_MERGED},
 };
 
@@ -20,6 +21,8 @@ pub struct Filling {
     pub bytes: u64,
     /// What is still needed of them.
     pub live: u64,
+    /// The part of that which is in its head.
+    pub index: u64,
 }
 
 impl Filling {
@@ -35,12 +38,19 @@ impl Filling {
 
 /// As many of the first as one merge can take.
 fn fitting(volumes: impl Iterator<Item = Filling>, capacity: u64) -> Vec<Filling> {
-    let mut bytes = OVERHEAD;
+    let (mut bytes, mut index) = (OVERHEAD, OVERHEAD);
     let fits = |volume: &Filling| {
         bytes = bytes.saturating_add(volume.live);
-        bytes <= capacity
+        index = index.saturating_add(volume.index);
+        bytes <= capacity && index <= LONGEST_HEAD
     };
     volumes.take(MOST_MERGED).take_while(fits).collect()
+}
+
+/// As many as one merge can take, from the emptiest on.
+pub fn emptiest(mut volumes: Vec<Filling>, capacity: u64) -> Vec<VolumeId> {
+    volumes.sort_by_key(|volume| volume.live);
+    fitting(volumes.into_iter(), capacity).iter().map(|volume| volume.volume).collect()
 }
 
 /// The volumes that are to make one of up to `capacity` bytes. With a tight budget, any two small ones are too many.
@@ -52,7 +62,12 @@ pub fn choose(volumes: &[Filling], capacity: u64, is_budget_tight: bool) -> Vec<
     if !empty.is_empty() {
         return ids(&empty);
     }
-    let small = || volumes.iter().copied().filter(|volume| volume.live < capacity / 2);
+    let small = || {
+        volumes
+            .iter()
+            .copied()
+            .filter(|volume| volume.live < capacity / 2 && volume.index < LONGEST_HEAD / 2 - OVERHEAD)
+    };
     let smallest = fitting(small(), capacity);
     let weight_of = |count: usize| smallest[..count].iter().map(Filling::weight).sum::<u64>();
     let are_like = |&count: &usize| smallest[count - 1].weight() * LIKENESS <= weight_of(count);
@@ -78,6 +93,7 @@ mod tests {
             volume: VolumeId(id),
             bytes: bytes * MIB,
             live: live * MIB,
+            index: 0,
         };
         let volumes: Vec<_> = (0..).zip(mebibytes).map(filling).collect();
         choose(&volumes, CAPACITY, is_tight).iter().map(|id| id.0).collect()
@@ -89,6 +105,12 @@ mod tests {
         assert_eq!(chosen(&[(900, 900), (50, 50), (50, 50), (50, 50), (60, 60)], false), [1, 2, 3, 4]);
         assert_eq!(chosen(&[(900, 900), (50, 50), (50, 50)], true), [1, 2]);
         assert_eq!(chosen(&[(40_000, 40_000), (50, 50)], true), [0; 0]);
+    }
+
+    #[test]
+    fn no_merge_takes_more_index_than_fits_a_head() {
+        let volume = |id| Filling { volume: VolumeId(id), bytes: 17 * MIB, live: 17 * MIB, index: 17 * MIB };
+        assert_eq!(choose(&(1..=9).map(volume).collect::<Vec<_>>(), CAPACITY, false).len(), 3);
     }
 
     #[test]
@@ -106,7 +128,7 @@ mod tests {
             let (mut sealed, mut most, mut id) = (0, 0, 0);
             let mut seal = |volumes: &mut Vec<Filling>, bytes| {
                 (id, sealed) = (id + 1, sealed + bytes);
-                volumes.push(Filling { volume: VolumeId(id), bytes, live: bytes });
+                volumes.push(Filling { volume: VolumeId(id), bytes, live: bytes, index: 0 });
             };
             for _ in 0..365 {
                 for volume in &mut volumes {

@@ -227,12 +227,15 @@ fn renew(volume: &VolumeView, now: Timestamp) -> Option<Step> {
         };
         let (note, lead) = (&share.note, share.record.lead);
         let ignored_at = share.was_renewal_ignored(now).then_some(share.record.offered_at);
-        let has_paused = is_past(note.refused_at.max(ignored_at), lead / 8)
-            && is_past(note.unanswered_at, HOUR.min(lead / 64));
+        let left = share.newest().map_or(0, |(_, term)| term.end.saturating_sub(now));
+        let has_paused =
+            is_past(note.refused_at.max(ignored_at), (left / 4).clamp(lead / 64, lead / 8).max(1))
+                && is_past(note.unanswered_at, HOUR.min(lead / 64));
         let is_known = share.offered().is_some() || share.was_searched_for();
         is_renewal_due(share, now)
             && is_known
             && has_paused
+            && !is_under_way(volume, share.record.index, now)
             && (share.starting().is_none() || share.is_resumable())
     };
     salts(volume.kept().filter(is_due)).map(|salts| Step::Renew(volume.id(), salts))
@@ -241,7 +244,7 @@ fn renew(volume: &VolumeView, now: Timestamp) -> Option<Step> {
 fn relocate(view: &View, volume: &VolumeView) -> Option<Step> {
     let now = view.now;
     let must_move = |share: &&ShareView| {
-        let is_unanswered = share.note.unanswered_at.is_some() && share.is_renewal_late(now);
+        let is_unanswered = share.note.unanswered_at.is_some() && share.is_within(now, 6);
         let is_refused = share.note.refused_at.is_some() || share.was_renewal_ignored(now) || is_unanswered;
         let ends = share.has_notice() || (is_renewal_due(share, now) && is_refused && !share.is_awaited(now));
         (ends || !view.settings().admits(share.record.account()))

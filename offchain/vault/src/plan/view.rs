@@ -215,9 +215,9 @@ impl ShareView {
         self.newest().map(|(_, term)| term.end.saturating_sub(self.record.lead).max(term.start))
     }
 
-    /// Half of the time for its renewal is gone.
-    pub fn is_renewal_late(&self, now: Timestamp) -> bool {
-        self.newest().is_some_and(|(_, term)| now >= term.end.saturating_sub(self.record.lead / 2))
+    /// Whether no more than this many eighths of the time for its renewal are left.
+    pub fn is_within(&self, now: Timestamp, eighths: u64) -> bool {
+        self.newest().is_some_and(|(_, term)| now >= term.end.saturating_sub(self.record.lead / 8 * eighths))
     }
 
     /// A renewal of its newest deal has been offered, and has not been accepted in good time.
@@ -326,6 +326,11 @@ impl View {
 
     pub fn complete(&self) -> impl Iterator<Item = &VolumeView> {
         self.volumes.iter().filter(|volume| volume.is_complete())
+    }
+
+    /// Later than every volume's, so that their times give their order.
+    pub fn next_sealing_time(&self) -> Timestamp {
+        self.volumes.iter().map(|volume| volume.record.sealed_at.saturating_add(1)).fold(self.now, u64::max)
     }
 
     pub fn has_pending(&self) -> bool {

@@ -9,7 +9,6 @@ use crate::{
     format::{
         entry::{Extent, ExtentId},
         geometry::{Slice, CHUNK},
-        records::{Stage, VolumeRecord},
         Sha256,
     },
     local::{
@@ -17,12 +16,16 @@ use crate::{
         notes::{Note, ShareNote},
         spool,
     },
+    plan::{
+        steps::probed,
+        view::{ShareView, View, VolumeView},
+    },
     tasks::lock,
-    Error, Problem, Result,
+    Error, Problem, Result, ShareState,
 };
 use bytes::Bytes;
 use futures::{future::join_all, stream, StreamExt};
-use rcsp_agent::{service::Progress, Address};
+use rcsp_agent::{client, service::Progress, Address};
 use serde::Serialize;
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -96,6 +99,11 @@ impl Hashing {
     }
 }
 
+/// The shares that a volume relies on, or may for all that this home knows.
+fn in_force(volume: &VolumeView) -> impl Iterator<Item = &ShareView> {
+    probed(volume).chain(volume.shares.iter().filter(|share| share.state == ShareState::Unknown))
+}
+
 struct VolumeCheck<'a> {
     shares: Arc<Shares>,
     in_force: Vec<Arc<Share>>,
@@ -139,11 +147,11 @@ impl Reader {
     /// Reads every share of every volume, and compares the objects' bytes with their hashes. A share that its server
     /// does not hold in full is noted for the upkeep to replace.
     pub async fn check(&self) -> Result<Checked> {
-        let map = self.vault().map()?;
-        let volumes: Vec<_> = map.volumes().filter(|volume| volume.stage == Stage::Complete).collect();
-        let in_force =
-            |volume: &VolumeRecord| map.shares_of(volume.id).iter().filter(|share| !share.is_lost).count();
-        let bytes = volumes.iter().map(|volume| volume.share_len() * in_force(volume) as u64).sum();
+        let (vault, now) = (self.vault(), self.vault().time()?);
+        let view = View::of(vault, vault.map()?, &client::status(vault.home(), now)?, now)?;
+        let volumes: Vec<_> = view.complete().collect();
+        let bytes =
+            volumes.iter().map(|volume| volume.record.share_len() * in_force(volume).count() as u64).sum();
         let progress = self.meter()("checking", bytes);
         let unplaced_bytes = self.vault().db().read(spool::unplaced)?.1;
         let mut checked =
@@ -164,12 +172,14 @@ impl Reader {
     /// Returns the extents that cannot be had, each with the reason.
     async fn check_volume(
         &self,
-        volume: &VolumeRecord,
+        view: &VolumeView,
         progress: &Progress,
         bad_shares: &mut Vec<BadShare>,
     ) -> Result<Vec<(ExtentId, String)>> {
-        let shares = self.shares(volume.id)?;
-        let in_force: Vec<_> = shares.all.iter().filter(|share| !share.record.is_lost).cloned().collect();
+        let (volume, shares) = (&view.record, self.shares(view.id())?);
+        let state_of =
+            |share: &Share| Some(in_force(view).find(|it| it.record.salt == share.record.salt)?.state);
+        let in_force: Vec<_> = shares.all.iter().filter(|share| state_of(share).is_some()).cloned().collect();
         let check = VolumeCheck { shares, in_force, failures: Mutex::default(), progress };
         let extents = self.vault().db().read(|sql| indexes::live_extents(sql, volume.id))?.into();
         let mut hashing = Hashing { extents, hasher: Sha256::default(), position: 0, bad: Vec::new() };
@@ -182,10 +192,17 @@ impl Reader {
             }
         }
         let bad = |index, server, reason| BadShare { volume: volume.id.to_string(), index, server, reason };
-        for (&place, error) in lock(&check.failures).iter() {
+        let failures = lock(&check.failures);
+        let good = check.in_force.iter().enumerate().filter(|(place, _)| !failures.contains_key(place));
+        let good: Vec<u8> = good.map(|(_, share)| share.record.index).collect();
+        for (&place, error) in failures.iter() {
             let record = &check.in_force[place].record;
-            bad_shares.push(bad(record.index, Some(record.server.0.clone()), error.to_string()));
-            if error.shows_damage() {
+            // One whose deal this home does not know may never have been accepted.
+            let is_accepted = state_of(&check.in_force[place]) != Some(ShareState::Unknown);
+            if is_accepted || !good.contains(&record.index) {
+                bad_shares.push(bad(record.index, Some(record.server.0.clone()), error.to_string()));
+            }
+            if is_accepted && error.shows_damage() {
                 self.vault()
                     .db()
                     .write(|sql| ShareNote::update(sql, &record.name(), |note| note.is_damaged = true))?;
@@ -193,7 +210,9 @@ impl Reader {
         }
         let is_unplaced = |index: &u8| check.in_force.iter().all(|share| share.record.index != *index);
         bad_shares.extend(
-            (0..volume.shares).filter(is_unplaced).map(|index| bad(index, None, "it is lost".into())),
+            (0..volume.shares)
+                .filter(is_unplaced)
+                .map(|index| bad(index, None, "no server has it under a deal".into())),
         );
         Ok(hashing.bad)
     }

@@ -12,12 +12,19 @@ use crate::{
     Error, Result, Vault,
 };
 use futures::{stream, StreamExt};
-use rcsp_agent::service::Progress;
 use rcsp_chain::Contracts;
 use std::sync::Arc;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 const INDEXES_READ_AT_ONCE: usize = 8;
+
+struct Index<'a> {
+    volume: VolumeId,
+    head: Head,
+    /// Another home has sealed it.
+    is_foreign: bool,
+    _memory: SemaphorePermit<'a>,
+}
 
 impl Vault {
     /// Whether the index of any volume has not been read, so that objects may be missing or out of date.
@@ -77,23 +84,27 @@ impl Reader {
 
     pub(crate) async fn load_indexes(&self) -> Result<()> {
         let vault = self.vault();
-        let lacking = vault.unloaded_volumes()?;
+        let mut lacking = vault.unloaded_volumes()?;
+        lacking.sort_by_key(|volume| volume.sealed_at);
         if !lacking.is_empty() {
             let progress =
                 self.meter()("reading indexes", lacking.iter().map(|volume| volume.head_bytes).sum());
             let memory = Semaphore::new(LONGEST_HEAD as usize);
-            let loads: Vec<_> =
-                lacking.iter().map(|volume| self.load_index(volume, &memory, &progress)).collect();
-            let outcomes: Vec<Result<()>> =
-                stream::iter(loads).buffer_unordered(INDEXES_READ_AT_ONCE).collect().await;
-            let mut missing = Vec::new();
-            for outcome in outcomes {
-                match outcome {
+            let reads: Vec<_> = lacking.iter().map(|volume| self.read_index(volume, &memory)).collect();
+            let (mut reads, mut missing) = (stream::iter(reads).buffered(INDEXES_READ_AT_ONCE), Vec::new());
+            while let Some(read) = reads.next().await {
+                let Index { volume, head, is_foreign, _memory } = match read {
                     Err(error @ (Error::Unreadable { .. } | Error::Damaged(_))) => {
-                        missing.push(error.to_string())
+                        missing.push(error.to_string());
+                        continue;
                     }
-                    other => other?,
-                }
+                    read => read?,
+                };
+                vault.change_spool(|spool| match vault.map()?.is_complete(volume) {
+                    true => indexes::load(spool, volume, &head, is_foreign),
+                    false => Ok(()),
+                })?;
+                progress(head.as_bytes().len() as u64);
             }
             if let Some(why) = missing.first() {
                 return Err(Error::MissingIndexes { count: missing.len(), why: why.clone() });
@@ -109,17 +120,13 @@ impl Reader {
         })
     }
 
-    async fn load_index(&self, volume: &VolumeRecord, memory: &Semaphore, progress: &Progress) -> Result<()> {
+    async fn read_index<'a>(&self, volume: &VolumeRecord, memory: &'a Semaphore) -> Result<Index<'a>> {
         let _memory = memory.acquire_many(volume.head_bytes as u32).await.map_err(Error::internal)?;
-        let head = match self.vault().sealed_head(volume)? {
-            Some(head) => head,
-            None => self.fetch_head(volume).await?,
+        let (head, is_foreign) = match self.vault().sealed_head(volume)? {
+            Some(head) => (head, false),
+            None => (self.fetch_head(volume).await?, true),
         };
-        progress(volume.head_bytes);
-        self.vault().change_spool(|spool| match self.vault().map()?.is_complete(volume.id) {
-            true => indexes::load(spool, volume.id, &head),
-            false => Ok(()),
-        })
+        Ok(Index { volume: volume.id, head, is_foreign, _memory })
     }
 
     pub(crate) async fn fetch_head(&self, volume: &VolumeRecord) -> Result<Head> {

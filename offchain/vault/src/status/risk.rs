@@ -224,7 +224,7 @@ pub(super) fn all(vault: &Vault, view: &View, status: &Status, note: &VaultNote)
 fn not_renewed(view: &View) -> Option<Risk> {
     let ends = view.complete().flat_map(VolumeView::holders).filter_map(|share| {
         let (_, term) = share.newest()?;
-        (view.now >= term.end.saturating_sub(share.record.lead / 4 * 3)).then_some(term.end)
+        share.is_within(view.now, 6).then_some(term.end)
     });
     let ends: Vec<Timestamp> = ends.collect();
     ends.iter().min().map(|&paid_until| Risk::NotRenewed { shares: ends.len(), paid_until })

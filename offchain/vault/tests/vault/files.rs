@@ -196,3 +196,30 @@ async fn what_can_be_read_is_written_and_the_rest_is_named() {
     assert!(left_out(&transfer) == ["docs/second"] && transfer.problems[0].is_loss);
     assert!(out.join("first").exists() && !out.join("second").exists());
 }
+
+#[tokio::test(start_paused = true)]
+async fn of_a_file_and_a_folder_with_one_name_the_newer_comes_back_and_the_other_is_named() {
+    let lab = Lab::new(1).await;
+    let keeper = lab.init(settings(1, 1)).await;
+    for text in ["docs", "docs/was a folder/inner", "docs/was a folder", "docs/.rcsp-get"] {
+        put(&keeper, text, b"");
+    }
+    let out = lab.path().join("out");
+    let transfer = keeper.reader().get(&name("docs"), &out).await.unwrap();
+    assert_eq!(left_out(&transfer), ["docs/was a folder/", "docs"]);
+    assert!(out.join("was a folder").is_file() && out.join(".rcsp-get").is_file());
+    assert_eq!(fs::read_dir(out).unwrap().count(), 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn after_its_deals_have_lapsed_a_flush_finds_that_out_and_a_put_stores_the_folder_again() {
+    let lab = Lab::new(1).await;
+    let (keeper, root) = (lab.init(settings(1, 1)).await, documents(&lab));
+    let bytes = store(&keeper, &root).bytes;
+    lab.flush(&keeper).await;
+    lab.pass(12 * DAY, &[]).await;
+    lab.flush(&keeper).await;
+    assert_eq!((lab.status(&keeper).await.may_fail, store(&keeper, &root).bytes), (Some(-1), bytes));
+    lab.flush(&keeper).await;
+    assert!(lab.read(&keeper, "docs/large").await.unwrap() == noise(9, 5 * MIB));
+}

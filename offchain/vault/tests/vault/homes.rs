@@ -108,3 +108,37 @@ async fn an_index_that_cannot_be_read_is_told_and_read_later() {
     lab.pass(HOUR, &[&keeper]).await;
     assert_eq!(lab.read(&keeper, "file").await.unwrap(), b"contents");
 }
+
+#[tokio::test(start_paused = true)]
+async fn what_the_other_home_has_placed_of_an_unflushed_object_is_kept_for_a_term() {
+    let lab = Lab::new(1).await;
+    let mut settings = settings(1, 1);
+    settings.share_size = 2 << 20;
+    let (first, contents) = (lab.init(settings).await, noise(1, 3 * MIB));
+    put(&first, "file", &contents);
+    // The spool holds more than a volume, so one is placed, and the rest waits.
+    lab.upkeep(&first).await;
+    assert!((1..2 << 20).contains(&lab.status(&first).await.unplaced_bytes));
+    let (second, _) = lab.recover("second").await;
+    lab.pass(DAY, &[&second]).await;
+    copy_folder(&lab.path().join("home"), &lab.path().join("back"));
+    assert!(lab.read(&lab.recover("back").await.0, "file").await.unwrap() == contents);
+
+    let (second, _) = lab.recover("second").await;
+    lab.pass(9 * DAY, &[&second]).await;
+    assert_eq!(lab.status(&second).await.volumes.len(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_a_volume_that_cannot_be_read_is_given_up() {
+    let lab = Lab::new(2).await;
+    let old = lab.holding(settings(1, 1), b"contents").await;
+    lab.holders(&old).await[0].behave(Conduct::Dead);
+    put(&old, "later", b"contents");
+    lab.flush(&old).await;
+    let (keeper, _) = lab.recover("new").await;
+    assert_eq!(lab.with(keeper.give_up_unreadable()).await.unwrap().len(), 1);
+    lab.upkeep(&keeper).await;
+    lab.assert_whole(&keeper).await;
+    assert_eq!(names(&keeper), ["later"]);
+}

@@ -140,3 +140,39 @@ async fn what_the_spools_disk_has_damaged_is_named_and_the_rest_is_flushed() {
     lab.flush(&keeper).await;
     assert_eq!(names(&lab.recover("new").await.0), ["bad", "good"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_vault_that_has_used_up_its_budget_can_still_be_made_smaller() {
+    let lab = Lab::new(3).await;
+    let mut settings = settings(2, 3);
+    settings.budget =
+        Outlook::of(&lab.env("home"), &lab.policy(), &settings).await.unwrap().smallest_cost / 3 * 7;
+    let keeper = lab.init(settings).await;
+    ["a", "b", "c"].iter().for_each(|text| put(&keeper, text, b"contents"));
+    lab.flush(&keeper).await;
+    let cost = lab.status(&keeper).await.cost;
+    keeper.vault().delete(&[name("a")]).unwrap();
+    lab.flush(&keeper).await;
+    lab.pass(4 * DAY, &[&keeper]).await;
+    assert_eq!(lab.status(&keeper).await.cost, cost);
+
+    let (keeper, _) = lab.recover("new").await;
+    assert_eq!(names(&keeper), ["b", "c"]);
+    put(&keeper, "too much", b"contents");
+    keeper.vault().delete(&[name("b"), name("c")]).unwrap();
+    assert!(matches!(lab.with(keeper.flush()).await, Err(Error::OverBudget { .. })));
+    lab.pass(4 * DAY, &[&keeper]).await;
+    assert_eq!(names(&lab.recover("last").await.0), ["too much"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_server_with_a_small_top_tier_does_not_make_volumes_small() {
+    let lab = Lab::new(3).await;
+    lab.shops[0].restart(|business| {
+        business.price_list.tiers.truncate(1);
+        business.price_list.tiers[0].up_to = 2 << 20;
+    });
+    let mut settings = settings(1, 2);
+    settings.share_size = 1 << 30;
+    assert_eq!(lab.status(&lab.holding(settings, &noise(1, 50 * MIB)).await).await.volumes.len(), 1);
+}

@@ -121,3 +121,23 @@ async fn a_renewal_that_the_budget_does_not_allow_is_told_with_its_sum_and_its_d
     lab.pass(12 * HOUR, &[&keeper]).await;
     lab.assert_whole(&keeper).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_server_gains_nothing_by_changing_its_list_while_the_owner_is_away() {
+    let tricks: [fn(&mut rcsp_agent::server::Business); 4] = [
+        |business| business.price_list.tiers[0].rates.price = 45 * CENT,
+        |business| business.price_list.ahead = 0,
+        |business| business.price_list.max_cycles = 2,
+        |business| business.price_list.accept_delay = 10 * HOUR,
+    ];
+    for (number, trick) in tricks.into_iter().enumerate() {
+        let lab = Lab::new(2).await;
+        let keeper = lab.holding(settings(1, 1), b"contents").await;
+        let old = lab.holders(&keeper).await[0];
+        old.restart(trick);
+        lab.pass(if number == 0 { 7 * DAY + 18 * HOUR } else { 5 * DAY }, &[]).await;
+        lab.upkeep(&keeper).await;
+        assert_ne!(lab.holders(&keeper).await[0].address(), old.address(), "trick {number}");
+        assert_eq!(lab.sent("open"), 2, "trick {number}");
+    }
+}

@@ -119,3 +119,17 @@ async fn the_daemon_seals_a_quiet_spool_and_repairs_by_itself() {
     run_for(5).await.unwrap_err();
     assert_eq!(lab.sent("open"), 4);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_check_does_not_condemn_a_share_that_is_not_yet_accepted() {
+    let lab = Lab::new(2).await;
+    let keeper = lab.holding(settings(1, 1), b"contents").await;
+    let old = lab.holders(&keeper).await[0].address().account();
+    keeper.set(|settings| settings.denied.push(old)).await.unwrap();
+    // With no server at work, the new share stays unaccepted.
+    tokio::time::timeout(std::time::Duration::from_secs(60), keeper.upkeep()).await.unwrap_err();
+    assert!(lab.sent("open") == 2 && keeper.reader().check().await.unwrap().bad_shares.is_empty());
+    lab.pass(6 * HOUR, &[&keeper]).await;
+    lab.assert_whole(&keeper).await;
+    assert_eq!(lab.sent("open"), 2);
+}

@@ -57,6 +57,17 @@ Any other machine that keeps the vault stops writing. To read it only, just use 
 Example:
   rcsp key import && rcsp vault recover")]
     Recover,
+    /// Give up, for good, the volumes whose index cannot be read
+    #[command(after_help = "\
+Until then nothing is merged, and ls and get exit with 3. A server may come back, so this is the last resort.
+
+Example:
+  rcsp vault give-up")]
+    GiveUp {
+        /// Go ahead without asking
+        #[arg(short, long)]
+        yes: bool,
+    },
     /// Change the budget, the terms, the watcher or the choice of servers
     Set(set::Args),
     /// Show the keys of the S3 endpoint, as lines for a shell
@@ -80,6 +91,7 @@ impl Command {
             Command::Check => upkeep::check(session).await,
             Command::Run(args) => args.run(session).await,
             Command::Recover => upkeep::recover(session).await,
+            Command::GiveUp { yes } => upkeep::give_up(session, yes).await,
             Command::Set(args) => args.run(session).await,
             Command::S3Keys(args) => args.run(session),
         }

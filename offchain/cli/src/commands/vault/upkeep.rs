@@ -1,4 +1,4 @@
-//! `rcsp vault flush`, `check` and `recover`.
+//! `rcsp vault flush`, `check`, `recover` and `give-up`.
 
 use super::{open, status};
 use crate::{
@@ -8,7 +8,7 @@ use crate::{
 };
 use anyhow::Result;
 use rcsp_agent::human::{size, time};
-use rcsp_vault::Keeper;
+use rcsp_vault::{Keeper, Risk};
 use serde_json::json;
 
 pub async fn flush(session: &Session) -> Result<Exit> {
@@ -18,11 +18,18 @@ pub async fn flush(session: &Session) -> Result<Exit> {
     let paid =
         status.paid_until.map(|until| format!(", and is paid for until {}", time(until))).unwrap_or_default();
     let json = json!({ "unplaced_bytes": status.unplaced_bytes, "volumes": status.volumes.len(), "paid_until": status.paid_until });
-    session.terminal.result(&json, format!("All that was put is under accepted deals{paid}."))?;
+    let is_lost = status.risks.iter().any(|risk| matches!(risk, Risk::TooFewShares { .. }));
+    let text = match is_lost {
+        true => {
+            "The spool is placed, but some of what was flushed before cannot be read. Put it again.".into()
+        }
+        false => format!("All that was put is under accepted deals{paid}."),
+    };
+    session.terminal.result(&json, text)?;
     for warning in status::warnings(&status, keeper.token(), session) {
         session.terminal.say_aside(warning);
     }
-    Ok(Exit::Done)
+    Ok(Exit::at_risk_if(is_lost))
 }
 
 pub async fn check(session: &Session) -> Result<Exit> {
@@ -91,4 +98,18 @@ pub async fn recover(session: &Session) -> Result<Exit> {
     });
     session.terminal.result(&json, lines.join("\n"))?;
     Ok(Exit::at_risk_if(keeper.vault().lacks_indexes()?))
+}
+
+pub async fn give_up(session: &Session, yes: bool) -> Result<Exit> {
+    let keeper = open::keeper(session).await?;
+    session.terminal.say(
+        "What such a volume holds is lost for good, and a name that it wrote or deleted falls back to what it was \
+         before.\nMake sure that it is not this machine's connection that fails.",
+    );
+    session.terminal.confirm("Give up every volume whose index cannot be read now?", yes).await?;
+    let volumes = keeper.give_up_unreadable().await?;
+    session
+        .terminal
+        .result(&json!({ "volumes": volumes }), format!("Gave up {}.", count(volumes.len(), "volume")))?;
+    Ok(Exit::Done)
 }
