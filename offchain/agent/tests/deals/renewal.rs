@@ -360,7 +360,8 @@ async fn a_renewal_that_would_end_in_a_crowd_is_tried_again_with_another_length(
     lab.restart_server(|business| business.ending_together = 2);
     for other in ["another file", "a third file"] {
         std::fs::write(&lab.source, other).unwrap();
-        lab.plain(20).await;
+        // Its answers could be due from window 39 on, and those of a renewal for 8 cycles until window 41.
+        lab.plain(19).await;
     }
     lab.renew_up_to(10_000);
     lab.run_all(18).await;

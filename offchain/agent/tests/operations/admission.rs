@@ -73,10 +73,10 @@ async fn no_more_deals_end_together_than_the_server_could_answer_for() {
 async fn a_late_go_ahead_cannot_move_a_deals_end_to_a_crowded_time() {
     let mut rig = Rig::new().await;
     rig.restart_server(|business| business.ending_together = 1);
-    // Its answers could be due from hour 72 to 99.
-    rig.deal(9, 3).await;
+    // Its answers could be due from hour 72 to 74.
+    rig.deal(9, 2).await;
     rig.world.meddle(|_, path| if path.ends_with("/go-ahead") { Mishap::Refuse } else { Mishap::None });
-    // From hour 24 to 49 if it started now, and from 47.5 to 72.5 as it will.
+    // From hour 48 to 49 if it started now, and from 71.5 to 72.5 as it will.
     let late = rig.offer(9, 1).await.unwrap();
     rig.chain.wait_until(rig.chain.head().await.unwrap().time + 47 * HOUR / 2).await;
     rig.world.meddle(|_, _| Mishap::None);

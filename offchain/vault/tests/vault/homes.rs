@@ -114,7 +114,7 @@ async fn what_the_other_home_has_placed_of_an_unflushed_object_is_kept_for_a_ter
     let lab = Lab::new(1).await;
     let mut settings = settings(1, 1);
     settings.share_size = 2 << 20;
-    let (first, contents) = (lab.init(settings).await, noise(1, 3 * MIB));
+    let (first, contents) = (lab.init(settings).await, noise(1, 5 * MIB / 2));
     put(&first, "file", &contents);
     // The spool holds more than a volume, so one is placed, and the rest waits.
     lab.upkeep(&first).await;
