@@ -21,12 +21,13 @@ use crate::{
 use futures::{stream, StreamExt};
 use rcsp_agent::{
     client::{Draft, Order},
+    deal::Funds,
     human,
     service::{no_progress, Progress, Storage},
     Error as AgentError,
 };
 use rcsp_por::Contents;
-use rcsp_protocol::DealId;
+use rcsp_protocol::{Balance, DealId};
 use std::{
     sync::{
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -86,7 +87,11 @@ impl Keeper {
         costs: &[Cost],
     ) -> Result<()> {
         self.ensure_within(view.settings().budget, view.budget_for(purpose, costs))?;
-        match self.client.funds().await?.shortfall(sum(costs.iter().map(|cost| cost.outlay))) {
+        self.ensure_funded(&self.client.funds().await?, sum(costs.iter().map(|cost| cost.outlay)))
+    }
+
+    pub(super) fn ensure_funded(&self, funds: &Funds, outlay: Balance) -> Result<()> {
+        match funds.shortfall(outlay) {
             0 => Ok(()),
             missing => Err(Error::ShortOfMoney {
                 missing,

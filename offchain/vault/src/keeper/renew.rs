@@ -63,13 +63,7 @@ impl Keeper {
                 if rise > 0 {
                     self.ensure_within(view.settings().budget, spending.saturating_add(rise))?;
                 }
-                if let missing @ 1.. = funds.shortfall(outlay.saturating_add(cost.outlay)) {
-                    return Err(Error::ShortOfMoney {
-                        missing,
-                        account: self.vault().account(),
-                        token: self.token().clone(),
-                    });
-                }
+                self.ensure_funded(&funds, outlay.saturating_add(cost.outlay))?;
                 (spending, outlay) = (sum([spending, rise]), sum([outlay, cost.outlay]));
                 Ok(renewal)
             });

@@ -126,9 +126,7 @@ impl Keeper {
                 })
             })?;
         }
-        let is_known = |share: &ShareView| share.state != ShareState::Unknown;
-        let lost =
-            view.complete().filter(|volume| !volume.has_enough() && volume.shares.iter().all(is_known));
+        let lost = view.complete().filter(|volume| !volume.has_enough() && volume.is_known());
         let loaded = self.vault().db().read(indexes::loaded)?;
         let lost: BTreeSet<VolumeId> =
             lost.map(|volume| volume.id()).filter(|id| loaded.contains(id)).collect();

@@ -184,7 +184,6 @@ pub struct Backlog {
     /// The version and the time of the oldest write that can be placed, and is not.
     pub oldest: Option<(u64, Timestamp)>,
     pub last_write_at: Timestamp,
-    pub last_version: u64,
     pub flush_through: u64,
 }
 
@@ -196,8 +195,8 @@ impl Backlog {
 }
 
 pub fn backlog(sql: Sql) -> Result<Backlog> {
-    let totals = sql.row("SELECT spool_bytes, last_write_at, last_version, flush_through FROM vault", [])?;
-    let (Int(bytes), Int(last_write_at), Int(last_version), Int(flush_through)) =
+    let totals = sql.row("SELECT spool_bytes, last_write_at, flush_through FROM vault", [])?;
+    let (Int(bytes), Int(last_write_at), Int(flush_through)) =
         totals.ok_or(Error::Damaged("the vault's database"))?;
     let oldest = sql.row(
         "SELECT since, waits_since FROM entries INDEXED BY entries_waiting
@@ -205,7 +204,7 @@ pub fn backlog(sql: Sql) -> Result<Backlog> {
         [],
     )?;
     let oldest = oldest.map(|(Int(since), Int(time))| (since, time));
-    Ok(Backlog { bytes, oldest, last_write_at, last_version, flush_through })
+    Ok(Backlog { bytes, oldest, last_write_at, flush_through })
 }
 
 /// Asks whoever does the upkeep to place all that has been written, and returns the last version of that.

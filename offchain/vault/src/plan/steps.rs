@@ -202,8 +202,7 @@ fn conclude(volume: &VolumeView, is_here: bool) -> Option<Step> {
     if volume.holders().count() >= enough.into() {
         return Some(Step::Complete(volume.id()));
     }
-    let is_known = volume.shares.iter().all(|share| share.state != ShareState::Unknown);
-    (!is_here && is_known).then_some(Step::Abandon(volume.id()))
+    (!is_here && volume.is_known()).then_some(Step::Abandon(volume.id()))
 }
 
 fn is_under_way(volume: &VolumeView, index: u8, now: Timestamp) -> bool {

@@ -282,6 +282,11 @@ impl VolumeView {
         self.shares.iter().filter(is_kept).filter(|share| !self.is_retired() && !share.has_notice())
     }
 
+    /// This home has looked for the deals of all its shares.
+    pub fn is_known(&self) -> bool {
+        self.shares.iter().all(|share| share.state != ShareState::Unknown)
+    }
+
     pub fn has_enough(&self) -> bool {
         self.holders().count() >= self.record.need.into()
     }

@@ -151,7 +151,7 @@ impl VolumeStatus {
 }
 
 fn may_fail(view: &View) -> Option<i32> {
-    if view.complete().flat_map(|volume| &volume.shares).any(|share| share.state == ShareState::Unknown) {
+    if !view.complete().all(VolumeView::is_known) {
         return None;
     }
     let spare = |volume: &VolumeView| {

@@ -183,9 +183,7 @@ pub(super) fn all(vault: &Vault, view: &View, status: &Status, note: &VaultNote)
     }
     let answering =
         |volume: &VolumeView| volume.holders().filter(|share| share.state == ShareState::Healthy).count();
-    let is_known =
-        |volume: &&VolumeView| volume.shares.iter().all(|share| share.state != ShareState::Unknown);
-    let known = || view.complete().filter(is_known);
+    let known = || view.complete().filter(|volume| volume.is_known());
     let too_few = known().filter(|volume| answering(volume) < usize::from(volume.record.need)).count();
     let lost: usize =
         known().map(|volume| usize::from(volume.record.shares) - volume.holders().count()).sum();
