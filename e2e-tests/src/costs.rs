@@ -5,7 +5,7 @@ use rcsp_chain::{Call, Costs, DealView, Signer};
 use rcsp_protocol::{
     Cycle, Delivery, GoAhead, Judge, Memo, Opening, Provisions, Rates, Sha2, Shape, Terms, Windows,
 };
-use scale::{Compact, Decode, Encode};
+use scale::{Decode, Encode};
 use serde_json::{json, Value};
 
 const PICOSECONDS_A_MILLISECOND: f64 = 1e9;
@@ -20,8 +20,16 @@ fn figure(what: &str, value: f64, unit: &str, baseline_name: &str, baseline: f64
     );
 }
 
+#[derive(Clone, Copy, Decode)]
+struct Weight {
+    #[codec(compact)]
+    ref_time: u64,
+    #[codec(compact)]
+    proof_size: u64,
+}
+
 /// The weight of the contract's own part of a call.
-fn dry_run(net: &Testnet, signer: &Signer, call: &Call) -> u64 {
+fn dry_run(net: &Testnet, signer: &Signer, call: &Call) -> Weight {
     let no_limit = None::<()>;
     let arguments = (signer.account(), call.contract, call.value, no_limit, no_limit, &call.input).encode();
     let params = ["ContractsApi_call".into(), format!("0x{}", hex::encode(arguments))];
@@ -30,13 +38,13 @@ fn dry_run(net: &Testnet, signer: &Signer, call: &Call) -> u64 {
     let result =
         hex::decode(&serde_json::from_str::<Value>(&reply).unwrap()["result"].as_str().unwrap()[2..])
             .unwrap();
-    Compact::<u64>::decode(&mut &result[..]).unwrap().0
+    Weight::decode(&mut &result[..]).unwrap()
 }
 
 pub fn weigh_the_calls(net: &Testnet) {
     let signer = Signer::from_uri("//Dave").unwrap();
     let idle = Call::new(net.contracts.address(), "sap", ());
-    let (nothing, own_weight) = (
+    let (nothing, Weight { ref_time: own_weight, proof_size: own_proof }) = (
         net.block_on(net.chain.submit(&signer, std::slice::from_ref(&idle), None)).unwrap()[0],
         dry_run(net, &signer, &idle),
     );
@@ -60,8 +68,11 @@ pub fn weigh_the_calls(net: &Testnet) {
     }
     let weights = net.block_on(weights_in_a_watched_deal(net));
     for (call, weight) in ["query", "watcher_query", "respond"].into_iter().zip(weights) {
-        let [value, baseline] = [weight, own_weight].map(|weight| weight as f64 / PICOSECONDS_A_MILLISECOND);
+        let [value, baseline] =
+            [weight.ref_time, own_weight].map(|weight| weight as f64 / PICOSECONDS_A_MILLISECOND);
         figure(&format!("weight_{call}_watched"), value, "ms", "a call that does nothing", baseline);
+        let [value, baseline] = [weight.proof_size, own_proof].map(|bytes| bytes as f64 / 1024.0);
+        figure(&format!("proof_size_{call}_watched"), value, "KiB", "a call that does nothing", baseline);
     }
 
     let [first, second] = net.block_on(two_cycles(net));
@@ -127,7 +138,7 @@ async fn free_deal(net: &Testnet) -> DealView {
 }
 
 /// The client's query, the watcher's and the root, each in a cycle that starts its page, where it weighs most.
-async fn weights_in_a_watched_deal(net: &Testnet) -> [u64; 3] {
+async fn weights_in_a_watched_deal(net: &Testnet) -> [Weight; 3] {
     let (contracts, [client, server, watcher], deal) = (&net.contracts, signers(), free_deal(net).await);
     let (id, cycle, schedule) = (deal.id, Cycle(2), deal.schedule());
     contracts.send(&client, &[contracts.appoint(id, watcher.account(), cycle, 0, 0)], None).await.unwrap();

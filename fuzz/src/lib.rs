@@ -2,7 +2,7 @@
 
 use rcsp_agent::{
     human,
-    internals::{reads, Greeting, Proposal, Reception, SignedGreeting, SignedPlea},
+    internals::{reads, Brief, Greeting, Proposal, Reception, SignedBrief, SignedGreeting, SignedPlea},
     Address,
 };
 use rcsp_chain::{Deployment, Token};
@@ -22,7 +22,7 @@ pub struct Decoder {
 }
 
 /// All of them.
-pub const ALL: [Decoder; 11] = [
+pub const ALL: [Decoder; 12] = [
     Decoder { name: "receipt", decode: receipt },
     Decoder { name: "statement", decode: statement },
     Decoder { name: "piece", decode: piece },
@@ -34,6 +34,7 @@ pub const ALL: [Decoder; 11] = [
     Decoder { name: "settings", decode: settings },
     Decoder { name: "volume", decode: rcsp_vault::internals::decode_head },
     Decoder { name: "map", decode: map },
+    Decoder { name: "chunks", decode: chunks },
 ];
 
 /// Whether any reader took the bytes. They come as an array so that every one has been tried.
@@ -86,6 +87,17 @@ fn map(mut bytes: &[u8]) -> bool {
     Vec::<Vec<u8>>::decode(&mut bytes).is_ok_and(|items| rcsp_vault::internals::decode_map(&items))
 }
 
+/// An `aws-chunked` body. How it is cut up on its way decides nothing.
+fn chunks(bytes: &[u8]) -> bool {
+    use rcsp_s3::internals::reframe;
+    let [whole, cut_up] =
+        [usize::MAX, 3].map(|len| reframe("STREAMING-UNSIGNED-PAYLOAD-TRAILER", bytes, len));
+    assert_eq!(whole.is_some(), cut_up.is_some());
+    let signed = reframe("STREAMING-AWS4-HMAC-SHA256-PAYLOAD", bytes, 3);
+    assert!(signed.is_none_or(|passed_on| passed_on == bytes));
+    whole.is_some_and(|passed_on| !passed_on.is_empty())
+}
+
 fn tree(bytes: &[u8]) -> bool {
     rcsp_por::fuzz_tree_file(bytes)
 }
@@ -131,11 +143,18 @@ fn request(bytes: &[u8]) -> bool {
         plea.is_some(),
         serde_json::from_slice::<Proposal>(bytes).is_ok(),
         serde_json::from_slice::<Reception>(bytes).is_ok(),
+        serde_json::from_slice::<Brief>(bytes).is_ok(),
+        serde_json::from_slice::<SignedBrief>(bytes).map(|signed| signed.contents()).is_ok(),
         signed.map(|signed| signed.is_signed_by(AccountId([0; 32]))).is_ok(),
         list.is_some_and(|list| reads::price_list(&list)),
     ])
 }
 
 fn settings(bytes: &[u8]) -> bool {
-    any([reads::settings(bytes), reads::server_config(bytes), rcsp_matvec::Matrix::from_csv(bytes).is_ok()])
+    any([
+        reads::settings(bytes),
+        reads::server_config(bytes),
+        reads::watcher_config(bytes),
+        rcsp_matvec::Matrix::from_csv(bytes).is_ok(),
+    ])
 }

@@ -11,6 +11,7 @@ use serde_json::json;
 const ROUNDS: usize = 300;
 const UNIT: u128 = 1_000_000_000_000;
 const ALICE: &str = "5GrwvaEF5zXb26Fz9rcQpDWS57CtERHpNehXCPcNoHGKutQY";
+const WATCHER: &str = "version = 1\nlisten = \"127.0.0.1:7422\"\nfee = \"0.01UNIT\"\nmin_window = \"2min\"\n";
 
 fn fixture(name: &str) -> Vec<u8> {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../offchain/agent/tests/fixtures/v1");
@@ -45,7 +46,7 @@ fn valid_inputs(decoder: &str) -> Vec<Vec<u8>> {
     match decoder {
         "receipt" => files(&["deal-receipt.json", "promise.json", "opening.json", "client/keys/boxed.json"]),
         "settings" => {
-            [files(&["client/config.toml", "server/server.toml"]), texts(&["1,2\n3,-4\n"])].concat()
+            [files(&["client/config.toml", "server/server.toml"]), texts(&["1,2\n3,-4\n", WATCHER])].concat()
         }
         "statement" => vec![audit_statement(), price.statement, (3u8, [1u8; 32], UNIT).encode()],
         "piece" => vec![(1152u64, 8u32, 3u32, noise(2064, 1), vec![[1u8; 32]; 3]).encode()],
@@ -58,6 +59,13 @@ fn valid_inputs(decoder: &str) -> Vec<Vec<u8>> {
                 .to_string()
                 .into(),
             json!({ "missing": [[0, 3]], "declined": "no" }).to_string().into(),
+            json!({ "brief": "{}", "signature": zeros.repeat(2) }).to_string().into(),
+            json!({
+                "deployment": format!("{ALICE}:0x01"), "server": format!("rcsp://{ALICE}@a.example:1"), "audit": price,
+                "viewing_token": zeros, "seeds": zeros, "webhook": "https://a.example/hook?b=c",
+            })
+            .to_string()
+            .into(),
             json!({ "greeting": "{}", "signature": zeros.repeat(2) }).to_string().into(),
             json!({
                 "venue": { "genesis": zeros, "contract": ALICE }, "certificate": zeros, "judges": [],
@@ -72,6 +80,7 @@ fn valid_inputs(decoder: &str) -> Vec<Vec<u8>> {
             let padded = |item: &serde_json::Value| [unhex(&item["plain"]), vec![0; 16]].concat();
             vec![vault_vectors()["map"].as_array().unwrap().iter().map(padded).collect::<Vec<_>>().encode()]
         }
+        "chunks" => texts(&["3\r\na\nc\r\n0\r\nname:value\r\n\r\n", "2;chunk-signature=00\r\nab\r\n"]),
         new => panic!("the decoder {new} needs valid inputs here"),
     }
 }
@@ -113,5 +122,17 @@ fn no_decoder_breaks_on_mangled_input() {
 fn no_decoder_takes_rubbish() {
     for Decoder { name, decode } in rcsp_fuzz::ALL {
         assert!(!decode(b"\xff?"), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "it writes the folders under fuzz/corpus from which the fuzzer starts"]
+fn write_the_seeds() {
+    for Decoder { name, .. } in rcsp_fuzz::ALL {
+        let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(name);
+        std::fs::create_dir_all(&folder).unwrap();
+        for (number, valid) in valid_inputs(name).iter().enumerate() {
+            std::fs::write(folder.join(format!("seed-{number}")), valid).unwrap();
+        }
     }
 }

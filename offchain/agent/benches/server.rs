@@ -8,6 +8,7 @@ mod bucket;
 mod rig;
 
 use bucket::Bucket;
+use cpu_time::ProcessTime;
 use rcsp_agent::{
     client::Audit,
     reconcile::{catch_up, forever, Agent},
@@ -67,13 +68,6 @@ async fn proof_on_s3() {
     );
 }
 
-/// The processor time of this process so far, which Linux counts in hundredths of a second.
-fn processor_seconds() -> f64 {
-    let stat = std::fs::read_to_string("/proc/self/stat").expect("this benchmark needs Linux");
-    let (_, fields) = stat.rsplit_once(") ").unwrap();
-    fields.split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
-}
-
 async fn idle_daemon(deals: usize) {
     let mut rig = Rig::on(Arc::new(Embedded::running()), scratch()).await;
     rig.restart_server(|business| {
@@ -85,12 +79,12 @@ async fn idle_daemon(deals: usize) {
     tokio::spawn(forever(Arc::new(rig.world.server.clone())));
     // At its start the daemon looks at every deal once.
     sleep(IDLE_TIME / 3).await;
-    let (began, used) = (Instant::now(), processor_seconds());
+    let (began, used) = (Instant::now(), ProcessTime::now());
     while began.elapsed() < IDLE_TIME {
         sleep(Duration::from_secs(6)).await;
         rig.chain.present().await.unwrap();
     }
-    let share = 100.0 * (processor_seconds() - used) / began.elapsed().as_secs_f64();
+    let share = 100.0 * used.elapsed().as_secs_f64() / began.elapsed().as_secs_f64();
     assert_eq!(rig.world.server.live_deals().unwrap().len(), deals);
     report(&format!("idle server with {deals} live deals"), share, "% of a core", "the target", 1.0);
 }

@@ -1,7 +1,7 @@
 //! Times, sizes and foreign text, as people read and type them.
 
 use crate::{Error, Result};
-use rcsp_protocol::{DealId, Millis, Timestamp};
+use rcsp_protocol::{Balance, DealId, Millis, Timestamp};
 use std::time::{Duration, UNIX_EPOCH};
 
 /// The most characters of a peer's text that are shown.
@@ -10,6 +10,23 @@ const MAX_FOREIGN_CHARS: usize = 400;
 /// These two bounds keep the sums inside the parser of durations from overflowing.
 const MAX_DURATION_BYTES: usize = 64;
 const MAX_NUMBER_DIGITS: usize = 12;
+
+/// What the last of an amount's first `digits` digits is worth. Rounding to a multiple of it keeps so many.
+pub fn precision(amount: Balance, digits: u32) -> Balance {
+    let length = amount.checked_ilog10().unwrap_or(0) + 1;
+    Balance::pow(10, length.saturating_sub(digits.max(1)))
+}
+
+/// The nearest amount with this many significant digits.
+pub fn rounded(amount: Balance, digits: u32) -> Balance {
+    let step = precision(amount, digits);
+    amount.saturating_add(step / 2) / step * step
+}
+
+/// The next amount with this many significant digits.
+pub(crate) fn rounded_up(amount: Balance, digits: u32) -> Balance {
+    amount.checked_next_multiple_of(precision(amount, digits)).unwrap_or(amount)
+}
 
 /// Reads a duration such as `30d`, `1h 30m` or `500ms`.
 pub fn parse_duration(text: &str) -> Result<Millis> {
@@ -102,6 +119,14 @@ pub fn printable(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_amount_keeps_its_first_digits() {
+        let amounts = [0, 7, 99, 101, 4200, 4201, 4250, 99_001];
+        assert_eq!(amounts.map(|amount| rounded_up(amount, 2)), [0, 7, 99, 110, 4200, 4300, 4300, 100_000]);
+        assert_eq!(amounts.map(|amount| rounded(amount, 2)), [0, 7, 99, 100, 4200, 4200, 4300, 99_000]);
+        assert_eq!(rounded_up(Balance::MAX, 2), Balance::MAX);
+    }
 
     #[test]
     fn durations_read_as_people_type_them() {

@@ -2,7 +2,10 @@
 
 pub use crate::net::{
     local::LocalNetwork,
-    wire::{path, Brief, Greeting, Plea, Proposal, Reception, SignedGreeting, SignedPlea, Venue, RESPONSE},
+    wire::{
+        path, Brief, Greeting, Plea, Proposal, Reception, SignedBrief, SignedGreeting, SignedPlea, Venue,
+        RESPONSE,
+    },
 };
 
 use crate::{
@@ -13,12 +16,19 @@ use crate::{
     reconcile::Agent,
     server::ServerConfig,
     service::{no_progress, sealed::Response},
+    watcher::WatcherConfig,
     Address, Client, Environment, PriceList, Result, Server, Service,
 };
 use rcsp_protocol::{
     piece::PieceProof, AccountId, Cycle, DealId, Delivery, Judge, Opening, PieceIndex, Terms, Timestamp,
 };
-use std::{path::Path, sync::Arc};
+use std::{
+    path::Path,
+    sync::{Arc, OnceLock},
+};
+
+/// Once it is set, this process takes every disk to have so many bytes free.
+pub static PRETENDED_FREE_SPACE: OnceLock<u64> = OnceLock::new();
 
 /// Lets agents of one process take turns until none has anything to do, and returns when one next needs the clock.
 pub async fn take_turns(agents: &[&dyn Agent]) -> Result<Option<Timestamp>> {
@@ -134,6 +144,10 @@ pub mod reads {
 
     pub fn server_config(bytes: &[u8]) -> bool {
         as_text(bytes, ServerConfig::parse).is_some_and(|config| config.business(&Default::default()).is_ok())
+    }
+
+    pub fn watcher_config(bytes: &[u8]) -> bool {
+        as_text(bytes, WatcherConfig::parse).is_some()
     }
 
     /// Whether the list is sound, and yields terms and rates.

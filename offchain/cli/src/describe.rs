@@ -2,7 +2,7 @@
 
 use rcsp_agent::{
     deal::{Books, Deadline, Summary},
-    human::{duration, printable, time},
+    human::{duration, precision, printable, time},
 };
 use rcsp_chain::Token;
 use rcsp_protocol::{Balance, Delivery, Faults, Judge, Payouts, Status, Terms};
@@ -126,6 +126,6 @@ pub fn money(deal: &Summary, token: &Token) -> Vec<Row> {
 
 /// An estimate, rounded up to hundredths, or to two digits if it is smaller.
 pub fn rounded(amount: Balance, token: &Token) -> String {
-    let step = (token.unit() / 100).min(Balance::pow(10, amount.max(10).ilog10() - 1)).max(1);
+    let step = (token.unit() / 100).min(precision(amount, 2)).max(1);
     token.format(amount.div_ceil(step).saturating_mul(step))
 }

@@ -20,6 +20,8 @@ mod checksum;
 mod endpoint;
 mod error;
 mod front;
+#[doc(hidden)]
+pub mod internals;
 mod keys;
 mod limits;
 mod operations;

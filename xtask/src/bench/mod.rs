@@ -18,7 +18,7 @@ pub struct Args {
     /// A folder on a RAM disk, with room for 3.5 times the largest size
     #[arg(long, default_value = "/dev/shm")]
     scratch: PathBuf,
-    /// A folder on a disk, with 25 GiB free, for the S3 endpoint
+    /// A folder on a disk, with 50 GiB free
     #[arg(long, default_value = "/var/tmp")]
     disk: PathBuf,
     /// The files' sizes
@@ -79,7 +79,7 @@ pub fn run(args: Args) -> Result<()> {
     for (name, folder) in [
         ("a_large_file_beside_tahoe", args.scratch.clone()),
         ("many_small_files", args.scratch.clone()),
-        ("the_memory_of_each_command", std::env::temp_dir()),
+        ("the_memory_of_each_command", args.disk.clone()),
     ] {
         let mut cargo = shell::cargo();
         cargo.args([
@@ -95,7 +95,9 @@ pub fn run(args: Args) -> Result<()> {
         ]);
         lines += &cargo.env("TMPDIR", folder).read()?;
     }
-    lines += &bench().args(["s3", "--"]).arg(&args.disk).read()?;
+    for name in ["s3", "scale"] {
+        lines += &bench().args([name, "--"]).arg(&args.disk).read()?;
+    }
     match node::find() {
         Some(node) => lines += &e2e::runner(&node)?.args(["--ignored", "weigh_the_calls"]).read()?,
         None => {

@@ -13,6 +13,7 @@ enum Target {
 fn target(figure: &Figure) -> Target {
     match figure.what.as_str() {
         "merkle_root" => Target::RatioAtLeast(1.8),
+        "encode" if figure.size_mib == Some(1024) => Target::RatioAtMost(1.15),
         "encode" => Target::RatioAtMost(1.5),
         "restore_intact" => Target::RatioAtMost(1.0),
         "restore_damaged" => Target::RatioAtMost(3.0),
@@ -40,6 +41,7 @@ fn target(figure: &Figure) -> Target {
         "restic_restore" => Target::RatioAtMost(1.5),
         crowd if crowd.starts_with("S3 endpoint") => Target::AtMost(512.0),
         s3 if s3.contains("on S3") => Target::AtMost(2.0),
+        scale if scale.starts_with("with 10000 deals") => Target::RatioAtMost(1.25),
         idle if idle.starts_with("idle server") => Target::AtMost(1.0),
         page if page.starts_with("page of") => Target::AtMost(300.0),
         growth if growth.ends_with("_memory_growth") => Target::RatioAtMost(1.2),

@@ -1,6 +1,6 @@
 //! What a deal will cost in fees and storage deposits, by a chain's own prices.
 
-use crate::{PriceList, Result};
+use crate::{human, PriceList, Result};
 use rcsp_chain::{Contracts, Fees, Version};
 use rcsp_protocol::{board::Place, text, Balance, Cycle, Delivery, Judge, Party, Shape, Terms};
 use serde::Serialize;
@@ -76,13 +76,6 @@ fn with_margin(fees: Balance) -> Balance {
     fees.saturating_add(fees / 2)
 }
 
-/// The nearest amount with two significant digits.
-fn rounded(amount: Balance) -> Balance {
-    let digits_dropped = amount.checked_ilog10().unwrap_or(0).saturating_sub(1);
-    let step = Balance::pow(10, digits_dropped);
-    amount.saturating_add(step / 2) / step * step
-}
-
 impl Prices {
     /// Asks the chain of `contracts`.
     pub async fn of(contracts: &Contracts) -> Result<Prices> {
@@ -116,7 +109,7 @@ impl Prices {
     pub fn fair_demand_fee(&self, shape: &Shape) -> Balance {
         match self.answering(shape) {
             0 => self.demand_fee_of_a_free_chain(),
-            answering => rounded(answering / 5 * 3),
+            answering => human::rounded(answering / 5 * 3, 2),
         }
     }
 

@@ -126,6 +126,10 @@ pub fn create_private_folder(path: &Path) -> Result<()> {
 
 /// The bytes that can still be written under `path`.
 pub fn free_space(path: &Path) -> Result<u64> {
+    #[cfg(feature = "internals")]
+    if let Some(&bytes) = crate::internals::PRETENDED_FREE_SPACE.get() {
+        return Ok(bytes);
+    }
     let stats = rustix::fs::statvfs(path).map_err(|errno| Error::io(path)(errno.into()))?;
     Ok(stats.f_bavail.saturating_mul(stats.f_frsize))
 }

@@ -52,7 +52,7 @@ impl WatcherConfig {
         WatcherConfig::parse(&files::read_text(&path)?, &path.display().to_string())
     }
 
-    pub(super) fn parse(text: &str, name: &str) -> Result<WatcherConfig> {
+    pub(crate) fn parse(text: &str, name: &str) -> Result<WatcherConfig> {
         let config: WatcherConfig = parse_toml(text, name, VERSION)?;
         // What needs no chain is checked now, and not only once a node answers.
         config.address(AccountId([0; 32]))?;

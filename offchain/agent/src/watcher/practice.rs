@@ -1,16 +1,17 @@
 //! What a watcher offers, and how much it takes on.
 
-use crate::{deal::Prices, Result, WatchOffer};
+use crate::{deal::Prices, human::rounded_up, Result, WatchOffer};
 use rcsp_chain::Contracts;
 use rcsp_protocol::{Balance, Millis};
 
-pub(super) const DEFAULT_MAX_DEALS: usize = 1000;
+pub(super) const DEFAULT_MAX_DEALS: usize = 10_000;
 /// Time for a round of fetching, and for a transaction to become final after it.
 const MIN_WINDOW: Millis = 120_000;
 const MIN_WINDOW_IN_DEVELOPMENT: Millis = 500;
 const MAX_CHALLENGES: u32 = 1024;
 /// A deal keeps its fee to the end, while the chain's fees may rise.
 const FEE_PER_COST: Balance = 2;
+const DIGITS_OF_THE_FEE: u32 = 2;
 /// A chain with no fees serves for trials. There the fee is this part of a token.
 const FEES_IN_A_TOKEN_ON_A_FREE_CHAIN: Balance = 100;
 
@@ -27,7 +28,7 @@ pub struct Practice {
 }
 
 impl Practice {
-    /// Room for 1,000 deals.
+    /// Room for 10,000 deals.
     pub fn new(public: &str, offer: WatchOffer) -> Practice {
         Practice { public: public.into(), offer, max_deals: DEFAULT_MAX_DEALS }
     }
@@ -38,25 +39,8 @@ pub async fn default_offer(contracts: &Contracts) -> Result<WatchOffer> {
     let properties = contracts.chain().properties();
     let fee = match Prices::of(contracts).await?.watching() {
         0 => properties.token.unit() / FEES_IN_A_TOKEN_ON_A_FREE_CHAIN,
-        cost => rounded_up(cost.saturating_mul(FEE_PER_COST)),
+        cost => rounded_up(cost.saturating_mul(FEE_PER_COST), DIGITS_OF_THE_FEE),
     };
     let min_window = if properties.development { MIN_WINDOW_IN_DEVELOPMENT } else { MIN_WINDOW };
     Ok(WatchOffer::new(fee, min_window, MAX_CHALLENGES))
-}
-
-/// The next amount with two significant digits.
-fn rounded_up(amount: Balance) -> Balance {
-    let digits_dropped = amount.checked_ilog10().unwrap_or(0).saturating_sub(1);
-    let step = Balance::pow(10, digits_dropped);
-    amount.div_ceil(step).saturating_mul(step)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_fee_is_never_rounded_down() {
-        assert_eq!([7, 99, 101, 4200, 4201, 99_001].map(rounded_up), [7, 99, 110, 4200, 4300, 100_000]);
-    }
 }

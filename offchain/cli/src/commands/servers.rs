@@ -145,8 +145,9 @@ impl Entry {
     }
 
     fn describe(&self, token: &Token) -> String {
-        let about =
-            |amount: Option<Balance>| amount.map(|amount| token.format(rounded(amount))).unwrap_or_default();
+        let about = |amount: Option<Balance>| {
+            amount.map(|amount| token.format(human::rounded(amount, DIGITS_SHOWN))).unwrap_or_default()
+        };
         let price = self.cycle_price.zip(self.cycle).map(|(price, cycle)| {
             let month = about(self.month_price);
             format!("{month} a month ({} a cycle of {})", token.format(price), human::duration(cycle))
@@ -160,10 +161,4 @@ impl Entry {
         ];
         table(&self.address, rows)
     }
-}
-
-fn rounded(amount: Balance) -> Balance {
-    let digits_dropped = amount.checked_ilog10().unwrap_or(0).saturating_sub(DIGITS_SHOWN - 1);
-    let step = Balance::pow(10, digits_dropped);
-    amount.saturating_add(step / 2) / step * step
 }

@@ -17,8 +17,7 @@ pub struct Words<'a> {
 
 impl Words<'_> {
     pub fn rounded(&self, amount: Balance) -> String {
-        let dropped = (amount.checked_ilog10().unwrap_or(0) + 1).saturating_sub(DIGITS);
-        let step = Balance::pow(10, dropped).min(self.token.unit());
+        let step = human::precision(amount, DIGITS).min(self.token.unit());
         self.token.format(amount.saturating_add(step / 2) / step * step)
     }
 

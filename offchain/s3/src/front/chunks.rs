@@ -73,6 +73,15 @@ impl Chunks {
         Ok(if self.is_signed { vec![as_it_came] } else { output })
     }
 
+    /// All that is passed on of a body that arrives in pieces of this length.
+    pub fn reframe_in_pieces(&mut self, body: &[u8], piece_len: usize) -> Answer<Vec<u8>> {
+        let mut output = Vec::new();
+        for piece in body.chunks(piece_len) {
+            output.extend(self.reframe(Bytes::copy_from_slice(piece))?.concat());
+        }
+        Ok(output)
+    }
+
     /// The line that ends in `input`, if one does.
     fn take_line(&mut self, input: &mut Bytes) -> Answer<Option<Vec<u8>>> {
         let end = input.iter().position(|&byte| byte == b'\n');
@@ -103,11 +112,7 @@ mod tests {
 
     fn reframed(payload: &str, body: &'static str, piece_len: usize) -> Answer<String> {
         let mut chunks = Chunks::of_payload(payload).unwrap();
-        let mut output = Vec::new();
-        for piece in body.as_bytes().chunks(piece_len) {
-            output.extend(chunks.reframe(piece.into())?.concat());
-        }
-        Ok(String::from_utf8(output).unwrap())
+        Ok(String::from_utf8(chunks.reframe_in_pieces(body.as_bytes(), piece_len)?).unwrap())
     }
 
     #[test]

@@ -2,7 +2,7 @@
 //! limits, and the checks that it leaves to its user.
 
 mod body;
-mod chunks;
+pub mod chunks;
 mod gate;
 mod supported;
 

@@ -78,6 +78,16 @@ fn rotated_keys_take_the_place_of_the_old_at_once() {
 }
 
 #[test]
+fn keys_of_version_1_open() {
+    let folder = tempfile::tempdir().unwrap();
+    let stored = include_bytes!("../fixtures/version-1/vault-s3-keys.json");
+    rcsp_agent::local::files::create_private(&folder.path().join("vault-s3-keys.json"), stored).unwrap();
+    let keys = Keys::of(&Home::new(folder.path())).unwrap();
+    assert_eq!(keys.access_key_id(), "FIXTUREOFVERSIONONE1");
+    assert_eq!(keys.secret_access_key(), "ThisSecretOpensNothingAndIsOnlyAFixture1");
+}
+
+#[test]
 fn the_file_of_keys_is_private_and_versioned() {
     let folder = tempfile::tempdir().unwrap();
     let home = Home::new(folder.path());

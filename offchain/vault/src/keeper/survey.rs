@@ -139,20 +139,25 @@ impl Keeper {
     pub(super) fn local(&self) -> Result<Local> {
         let vault = self.vault();
         let backlog = vault.db().read(spool::backlog)?;
-        let settings = vault.settings()?;
-        // A disk that is nearly full must not turn every write into a volume.
-        let is_cramped = backlog.bytes >= settings.least_capacity() / 2 && vault.is_full()?;
-        let has_any = backlog.oldest.is_some() || vault.db().read(spool::has_unfinished)?;
         let mut sealed = vault.sealed_volumes()?;
         sealed.extend(vault.db().read(spool::pinning)?);
         Ok(Local {
             sealed,
             unloaded: vault.unloaded_volumes()?.iter().map(|volume| volume.id).collect(),
             has_outdated_indexes: !vault.outdated_volumes()?.is_empty(),
-            is_brimming: has_any && (backlog.bytes >= settings.volume_size() || is_cramped),
+            is_brimming: self.is_brimming(&backlog)?,
             backlog,
             to_merge: Vec::new(),
         })
+    }
+
+    /// Whether the spool should be placed for its size alone.
+    pub(super) fn is_brimming(&self, backlog: &spool::Backlog) -> Result<bool> {
+        let (vault, settings) = (self.vault(), self.vault().settings()?);
+        // A disk that is nearly full must not turn every write into a volume.
+        let is_cramped = backlog.bytes >= settings.least_capacity() / 2 && vault.is_full()?;
+        let has_any = backlog.oldest.is_some() || vault.db().read(spool::has_unfinished)?;
+        Ok(has_any && (backlog.bytes >= settings.volume_size() || is_cramped))
     }
 
     /// Says whether the time is up for which a recovery keeps the bytes of another home's unfinished objects.

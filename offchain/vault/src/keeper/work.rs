@@ -15,8 +15,9 @@ use crate::{
     tasks::{in_place, lock},
     Error, Result, Trouble,
 };
+use rcsp_agent::human;
 use rcsp_protocol::{Millis, Timestamp};
-use std::{collections::BTreeMap, fs::File, time::Duration};
+use std::{collections::BTreeMap, fs::File, mem, time::Duration};
 use tokio::time::{sleep, Instant};
 
 const SHORTEST_POLL: Duration = Duration::from_millis(25);
@@ -61,6 +62,7 @@ pub(super) struct Pass {
     last: Option<(Step, u64, u32)>,
     rest: Millis,
     began: Instant,
+    has_told_of_waiting: bool,
 }
 
 enum Outcome {
@@ -80,6 +82,7 @@ impl Pass {
             last: None,
             rest: LONGEST_REST,
             began: Instant::now(),
+            has_told_of_waiting: false,
         }
     }
 
@@ -124,6 +127,18 @@ impl Pass {
         let repeats = before.map_or(0, |(.., repeats)| repeats + 1);
         self.last = (repeats < IDLE_REPEATS).then(|| (step.clone(), sequence, repeats));
         self.last.is_none()
+    }
+
+    /// Servers let minutes pass before they accept, and a person should not take that for a hang.
+    fn tell_of_waiting(&mut self, view: &View) {
+        if self.goal == Goal::Daemon || mem::replace(&mut self.has_told_of_waiting, true) {
+            return;
+        }
+        let awaited = view.shares().filter(|share| share.is_awaited(view.now)).count();
+        tracing::info!(
+            "waiting for servers to accept {}, which can take minutes",
+            human::count(awaited, "share")
+        );
     }
 
     fn is_waiting(&self, view: &View) -> bool {
@@ -251,6 +266,7 @@ impl Keeper {
             return Ok(Outcome::Stepped);
         }
         if pass.is_waiting(&view) {
+            pass.tell_of_waiting(&view);
             return Ok(Outcome::Waiting);
         }
         let cycles = view.shares().flat_map(|share| &share.deals).map(|deal| deal.cycle / 16);
@@ -383,7 +399,10 @@ impl Keeper {
 
     /// Until this much `time` has passed by either clock, or the spool calls.
     async fn rest(&self, time: Millis) {
-        let calls = || self.local().ok().map(|local| (local.is_brimming, local.backlog.flush_through));
+        let calls = || {
+            let backlog = self.vault().db().read(spool::backlog).ok()?;
+            Some((self.is_brimming(&backlog).ok()?, backlog.flush_through))
+        };
         let (began, began_on_chain, before) = (Instant::now(), self.now().await.ok(), calls());
         loop {
             sleep(TICK).await;

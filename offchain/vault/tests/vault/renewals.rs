@@ -141,3 +141,33 @@ async fn a_server_gains_nothing_by_changing_its_list_while_the_owner_is_away() {
         assert_eq!(lab.sent("open"), 2, "trick {number}");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_server_that_answers_no_offer_of_renewal_loses_the_share_with_days_to_spare() {
+    let lab = Lab::new(2).await;
+    let keeper = lab.holding(settings(1, 1), b"contents").await;
+    let old = lab.holders(&keeper).await[0].address();
+    let host = old.host().to_owned();
+    let is_an_offer = |path: &str| path.strip_prefix("/v1/deals/").is_some_and(|rest| !rest.contains('/'));
+    lab.network.cut_when(move |to, path| to == host && is_an_offer(path));
+    lab.pass(4 * DAY + 18 * HOUR, &[&keeper]).await;
+    assert_eq!(lab.holders(&keeper).await[0].address(), old, "a short outage moves nothing");
+    lab.pass(12 * HOUR, &[&keeper]).await;
+    assert_ne!(lab.holders(&keeper).await[0].address(), old);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_run_from_cron_waits_half_an_hour_for_a_slow_server_and_the_next_goes_on() {
+    let lab = Lab::new(1).await;
+    lab.shops[0].restart(|business| business.price_list.accept_delay = HOUR);
+    let keeper = lab.init(settings(1, 1)).await;
+    put(&keeper, "file", b"contents");
+    lab.pass(13 * HOUR, &[]).await;
+    let began = lab.now().await;
+    lab.upkeep(&keeper).await;
+    assert_eq!((lab.now().await - began) / 300_000, 6, "between 30 and 35 minutes");
+    assert!(lab.status(&keeper).await.volumes[0].pending);
+    lab.pass(HOUR / 2, &[&keeper]).await;
+    lab.assert_whole(&keeper).await;
+    assert_eq!(lab.sent("open"), 1);
+}

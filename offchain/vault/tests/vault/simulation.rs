@@ -6,6 +6,7 @@ use crate::{lab::*, lossy::Fate, shop::Conduct};
 use rand::{seq::SliceRandom, Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rcsp_agent::directory::{self, Role};
+use rcsp_chain::Chain;
 use rcsp_vault::{Attributes, Condition, Error, Keeper, ShareState};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -239,6 +240,8 @@ impl World {
 
 async fn live_through(seed: u64, days: u64) {
     let mut world = World::new(seed).await;
+    let escrow = world.lab.contracts.address();
+    let in_escrow_at_first = world.lab.chain.balance(escrow).await.unwrap();
     for _ in 0..days {
         if world.away == 0 {
             (0..world.random.gen_range(0..4)).for_each(|_| world.write());
@@ -266,6 +269,7 @@ async fn live_through(seed: u64, days: u64) {
         let server = shop.server.lock().unwrap().clone();
         assert_eq!(rcsp_agent::reconcile::Agent::live_deals(&server).unwrap(), []);
     }
+    assert_eq!(world.lab.chain.balance(escrow).await.unwrap(), in_escrow_at_first, "a deposit is not back");
 }
 
 /// `RCSP_SIM_RUNS` seeds from `RCSP_SIM_SEED` on, each for `RCSP_SIM_DAYS`.

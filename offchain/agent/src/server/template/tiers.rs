@@ -8,6 +8,7 @@ use crate::{
         Prices,
     },
     directory::month::price_of_a_cycle,
+    human::rounded_up,
     Error, PriceList, Result, Tier,
 };
 use rcsp_chain::Token;
@@ -90,9 +91,4 @@ pub(super) fn doubling(
     let sizes = std::iter::successors(Some(GIB), |&size| (size < LARGEST_TIER).then_some(2 * size));
     let is_affordable = |tier: &Tier| sum([tier.rates.price, tier.rates.penalty]) <= highest_deposit;
     Ok(sizes.map(tier).take_while(is_affordable).collect())
-}
-
-fn rounded_up(amount: Balance, digits: u32) -> Balance {
-    let digits_dropped = amount.checked_ilog10().unwrap_or(0).saturating_sub(digits - 1);
-    amount.checked_next_multiple_of(Balance::pow(10, digits_dropped)).unwrap_or(amount)
 }

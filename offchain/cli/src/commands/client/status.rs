@@ -2,6 +2,7 @@
 
 use crate::{
     advice,
+    commands::vault,
     describe::{self, shown, table},
     exit::Exit,
     monitoring,
@@ -20,7 +21,8 @@ use rcsp_protocol::{Cycle, Party, Status};
 #[derive(clap::Args)]
 #[command(after_help = "\
 It reads the chain if a node is set, and needs no key. It exits with 3 if a file is at risk: an audit has failed, a \
-cycle was not delivered or not audited, a renewal is failing or has failed, or a watcher is not at work.")]
+cycle was not delivered or not audited, a renewal is failing or has failed, or a watcher is not at work. For a \
+vault's shares, ask `rcsp vault status`.")]
 pub struct Args {
     /// Only this deal; the first digits of its id will do
     deal: Option<String>,
@@ -39,6 +41,10 @@ impl Args {
             None => client::status(&session.home, now)?,
         };
         deals.retain(|deal| only.is_none_or(|id| id == deal.summary.id));
+        if only.is_none() && vault::open::vault_if_any(session)?.is_some() {
+            // The vault answers for its shares, and one that it has replaced is no risk.
+            deals.iter_mut().filter(|deal| deal.is_part).for_each(|deal| deal.risks.clear());
+        }
         let described: Vec<String> = deals.iter().map(|deal| describe_deal(deal, &token, session)).collect();
         let found: Vec<_> = deals.iter().flat_map(DealStatus::alerts).collect();
         let mut alerts = monitoring::alerts(session, Daemon::Client, found.clone());
