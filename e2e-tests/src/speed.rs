@@ -5,6 +5,8 @@ use rcsp_chain::runtime::UNIT;
 use serde_json::json;
 use std::{
     fs,
+    os::unix::fs::MetadataExt,
+    path::Path,
     process::{Command, Stdio},
     time::{Duration, Instant},
 };
@@ -14,6 +16,8 @@ use std::{
 struct Took {
     seconds: f64,
     mebibytes: f64,
+    /// The most MiB of disk beside the spool and the databases.
+    scratch: f64,
 }
 
 struct Server {
@@ -38,8 +42,17 @@ fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
     (began.elapsed().as_secs_f64(), outcome)
 }
 
+/// The volumes that are being placed, and the process's files that have no name.
+fn scratch_bytes(user: &User, process: u32) -> u64 {
+    let files = |folder| {
+        fs::read_dir(folder).into_iter().flatten().filter_map(|it| fs::metadata(it.ok()?.path()).ok())
+    };
+    let nameless = files(format!("/proc/{process}/fd").into()).filter(|file| file.nlink() == 0);
+    nameless.chain(files(user.path("home/vault/pending"))).map(|file| file.blocks() * 512).sum()
+}
+
 fn measure(user: &User, arguments: &str) -> Took {
-    let (began, mut peak) = (Instant::now(), 0.0);
+    let (began, mut peak, mut scratch) = (Instant::now(), 0.0, 0);
     let mut child = user.command(arguments).stdout(Stdio::null()).spawn().unwrap();
     loop {
         let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
@@ -47,9 +60,14 @@ fn measure(user: &User, arguments: &str) -> Took {
             .lines()
             .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok());
         peak = kibibytes.unwrap_or(peak);
+        scratch = scratch.max(scratch_bytes(user, child.id()));
         if let Some(ending) = child.try_wait().unwrap() {
             assert!(ending.success(), "rcsp {arguments}");
-            return Took { seconds: began.elapsed().as_secs_f64(), mebibytes: peak / 1024.0 };
+            return Took {
+                seconds: began.elapsed().as_secs_f64(),
+                mebibytes: peak / 1024.0,
+                scratch: scratch as f64 / f64::from(1 << 20),
+            };
         }
         std::thread::sleep(Duration::from_millis(10));
     }
@@ -116,36 +134,62 @@ fn random_file(user: &User, name: &str, mebibytes: u64) {
     assert!(made.unwrap().success());
 }
 
+/// The seconds of Tahoe's put and of its get, on a grid of their own.
+fn with_tahoe(file: &Path) -> Option<(f64, f64)> {
+    let (tahoe, copy) = (Tahoe::start()?, file.with_extension("copy"));
+    let (put, capability) = seconds(|| tahoe.put(file));
+    let (get, ()) = seconds(|| tahoe.get(&capability, &copy));
+    fs::remove_file(copy).unwrap();
+    Some((put, get))
+}
+
+/// Puts `file` into a new vault on new servers, and returns what the put and the flush took together.
+fn store(net: &Testnet, file: &Path) -> (Took, User, Vec<Server>) {
+    let servers = (0..8).map(|_| Server::start(net)).collect();
+    let user = owner(net);
+    fs::hard_link(file, user.path("file")).unwrap();
+    let (put, flush) = (measure(&user, "vault put file"), measure(&user, "vault flush"));
+    (Took { seconds: put.seconds + flush.seconds, ..flush }, user, servers)
+}
+
+/// Each time is the best of two or more, as a virtual machine is slow to hand out memory for the first time.
 pub fn a_large_file_beside_tahoe(net: &Testnet) {
     const MEBIBYTES: u64 = 1024;
-    let mut servers: Vec<Server> = (0..7).map(|_| Server::start(net)).collect();
-    let user = owner(net);
-    random_file(&user, "file", MEBIBYTES);
+    let maker = User::stranger();
+    random_file(&maker, "file", MEBIBYTES);
+    let file = maker.path("file");
     let row = |what, seconds, baseline| figure(what, Some(MEBIBYTES), (seconds, "s"), baseline);
-    let tahoe = Tahoe::start().map(|tahoe| {
-        let (put, capability) = seconds(|| tahoe.put(&user.path("file")));
-        let (get, ()) = seconds(|| tahoe.get(&capability, &user.path("copy")));
-        fs::remove_file(user.path("copy")).unwrap();
-        (put, get)
-    });
-    let stored = measure(&user, "vault put file").seconds + measure(&user, "vault flush").seconds;
-    let whole = get(&user).seconds;
+    let tahoe =
+        with_tahoe(&file).zip(with_tahoe(&file)).map(|(one, other)| (one.0.min(other.0), one.1.min(other.1)));
+    let (first, ..) = store(net, &file);
+    let (second, user, mut servers) = store(net, &file);
+    let (stored, whole) = (first.seconds.min(second.seconds), get(&user).seconds);
 
     let holders = || {
         let shares = user.json("vault status")["volumes"][0]["shares"].as_array().unwrap().clone();
         shares.iter().map(|share| share["server"].as_str().unwrap().to_owned()).collect::<Vec<_>>()
     };
-    random_file(&user, "share", MEBIBYTES / 3);
     let old = holders();
-    let share = measure(&user, &format!("client store share --server {} --for 60d --yes", old[1])).seconds;
-    user.json(&format!(
-        "vault set --deny {}",
-        old[0].trim_start_matches("rcsp://").split('@').next().unwrap()
-    ));
-    row(
-        "vault_repair_of_one_share",
-        measure(&user, "vault run --once").seconds,
-        ("get, and store of the share", whole + share),
+    let (mut share, mut repair, mut scratch) = (f64::MAX, f64::MAX, second.scratch);
+    for server in &old[..2] {
+        random_file(&user, "share", MEBIBYTES / 3);
+        share = share
+            .min(measure(&user, &format!("client store share --server {server} --for 60d --yes")).seconds);
+        fs::remove_file(user.path("share")).unwrap();
+        user.json(&format!(
+            "vault set --deny {}",
+            server.trim_start_matches("rcsp://").split('@').next().unwrap()
+        ));
+        let took = measure(&user, "vault run --once");
+        assert!(!holders().contains(server));
+        (repair, scratch) = (repair.min(took.seconds), scratch.max(took.scratch));
+    }
+    row("vault_repair_of_one_share", repair, ("get, and store of the share", whole + share));
+    figure(
+        "vault_disk_beside_the_spool",
+        Some(MEBIBYTES),
+        (scratch, "MiB"),
+        ("the volume", MEBIBYTES as f64),
     );
 
     let holders = holders();

@@ -33,7 +33,7 @@ fn target(figure: &Figure) -> Target {
         "vault_get_with_three_data_shares_gone" => Target::RatioAtMost(0.166),
         "vault_get_with_one_server_at_1_MB/s" => Target::RatioAtMost(1.5),
         "vault_get_with_50_ms_a_round_trip" => Target::RatioAtMost(2.0),
-        "vault_repair_of_one_share" => Target::RatioAtMost(1.0),
+        "vault_repair_of_one_share" | "vault_disk_beside_the_spool" => Target::RatioAtMost(1.0),
         "vault_peak_of_any_command" => Target::AtMost(512.0),
         files if files.ends_with("_of_100,000_files") => Target::RatioAtMost(12.0),
         "prove_growth" => Target::RatioAtMost(1.5),

@@ -174,6 +174,15 @@ mod tests {
     }
 
     #[test]
+    fn a_file_of_version_1_keeps_what_was_told_and_what_waits() {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/alerts-v1/client-alerts.json");
+        let mut ledger = Ledger::read(&path).unwrap();
+        assert!(!ledger.hold(&Alert::new(Kind::NodeLost, ""), &BTreeSet::from([Recipient::Command]), 1));
+        assert_eq!(waiting(&ledger), [(Recipient::Command, Event::Started, Kind::NodeLost)]);
+        assert_eq!(ledger.outbox[0].news.id, "a53aaaa4621f9c9ef6565cb8b007d9c7");
+    }
+
+    #[test]
     fn new_words_are_no_news_and_a_new_recipient_hears_of_what_holds() {
         let mut ledger = Ledger::default();
         let command = BTreeSet::from([Recipient::Command]);
