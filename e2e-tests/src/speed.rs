@@ -143,13 +143,17 @@ fn with_tahoe(file: &Path) -> Option<(f64, f64)> {
     Some((put, get))
 }
 
-/// Puts `file` into a new vault on new servers, and returns what the put and the flush took together.
-fn store(net: &Testnet, file: &Path) -> (Took, User, Vec<Server>) {
+/// Starts servers, and makes a vault on them whose owner has `file`.
+fn new_grid(net: &Testnet, file: &Path) -> (User, Vec<Server>) {
     let servers = (0..8).map(|_| Server::start(net)).collect();
     let user = owner(net);
     fs::hard_link(file, user.path("file")).unwrap();
-    let (put, flush) = (measure(&user, "vault put file"), measure(&user, "vault flush"));
-    (Took { seconds: put.seconds + flush.seconds, ..flush }, user, servers)
+    (user, servers)
+}
+
+fn put_and_flush(user: &User) -> Took {
+    let (put, flush) = (measure(user, "vault put file"), measure(user, "vault flush"));
+    Took { seconds: put.seconds + flush.seconds, ..flush }
 }
 
 /// Each time is the best of two or more, as a virtual machine is slow to hand out memory for the first time.
@@ -161,8 +165,11 @@ pub fn a_large_file_beside_tahoe(net: &Testnet) {
     let row = |what, seconds, baseline| figure(what, Some(MEBIBYTES), (seconds, "s"), baseline);
     let tahoe =
         with_tahoe(&file).zip(with_tahoe(&file)).map(|(one, other)| (one.0.min(other.0), one.1.min(other.1)));
-    let (first, ..) = store(net, &file);
-    let (second, user, mut servers) = store(net, &file);
+    let first_grid = new_grid(net, &file);
+    let first = put_and_flush(&first_grid.0);
+    let (user, mut servers) = new_grid(net, &file);
+    drop(first_grid);
+    let second = put_and_flush(&user);
     let (stored, whole) = (first.seconds.min(second.seconds), get(&user).seconds);
 
     let holders = || {
