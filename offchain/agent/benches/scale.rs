@@ -1,5 +1,5 @@
 //! What a deal costs a server and a watcher that have 1,000 of them, and 10,000:
-//! `cargo bench -p rcsp-agent --bench scale -- FOLDER [FEW MANY]`. It takes 30 GiB in the folder.
+//! `cargo bench -p rcsp-agent --bench scale -- FOLDER [FEW MANY]`. It takes 30 GiB in the folder, and most of an hour.
 //!
 //! Both have default settings. Deals of 60 daily cycles come in evenly for 57 days, from clients who then stay away.
 //! Then all get the watcher, and are audited. The clock is simulated, and the times are the processor's.

@@ -1,4 +1,4 @@
-//! Runs every benchmark, and writes the table and the plots of `docs/performance.md`.
+//! Runs the benchmarks, and writes the table and the plots of `docs/performance.md`.
 
 mod plot;
 mod table;
@@ -95,9 +95,7 @@ pub fn run(args: Args) -> Result<()> {
         ]);
         lines += &cargo.env("TMPDIR", folder).read()?;
     }
-    for name in ["s3", "scale"] {
-        lines += &bench().args([name, "--"]).arg(&args.disk).read()?;
-    }
+    lines += &bench().args(["s3", "--"]).arg(&args.disk).read()?;
     match node::find() {
         Some(node) => lines += &e2e::runner(&node)?.args(["--ignored", "weigh_the_calls"]).read()?,
         None => {

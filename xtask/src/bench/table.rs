@@ -41,7 +41,6 @@ fn target(figure: &Figure) -> Target {
         "restic_restore" => Target::RatioAtMost(1.5),
         crowd if crowd.starts_with("S3 endpoint") => Target::AtMost(512.0),
         s3 if s3.contains("on S3") => Target::AtMost(2.0),
-        scale if scale.starts_with("with 10000 deals") => Target::RatioAtMost(1.25),
         idle if idle.starts_with("idle server") => Target::AtMost(1.0),
         page if page.starts_with("page of") => Target::AtMost(300.0),
         growth if growth.ends_with("_memory_growth") => Target::RatioAtMost(1.2),
