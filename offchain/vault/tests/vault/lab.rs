@@ -323,10 +323,11 @@ impl Lab {
     /// The servers of the oldest volume, by the index of their share.
     pub async fn holders(&self, keeper: &Keeper) -> Vec<&Shop> {
         let status = self.status(keeper).await;
-        let shop = |server: &Address| {
-            self.shops.iter().find(|shop| shop.address().account() == server.account()).unwrap()
-        };
-        status.volumes[0].shares.iter().map(|share| shop(&share.server)).collect()
+        status.volumes[0].shares.iter().map(|share| &self.shops[self.shop_of(&share.server)]).collect()
+    }
+
+    pub fn shop_of(&self, server: &Address) -> usize {
+        self.shops.iter().position(|shop| shop.address().account() == server.account()).unwrap()
     }
 
     /// Every volume has all its shares, each on a server of its own, and nothing is amiss.

@@ -7,10 +7,11 @@ use rand::{seq::SliceRandom, Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rcsp_agent::directory::{self, Role};
 use rcsp_chain::Chain;
-use rcsp_vault::{Attributes, Condition, Error, Keeper, ShareState};
+use rcsp_vault::{Attributes, Condition, Error, Keeper, Risk, ShareState, ShareStatus};
 use std::collections::{BTreeMap, BTreeSet};
 
-const NAMES: [&str; 6] = ["a", "b", "c", "d", "e", "f"];
+/// The later ones are written seldom, so that old volumes stay beside those that are merged.
+const NAMES: [&str; 8] = ["a", "b", "c", "d", "e", "f", "g", "h"];
 /// A flush may meet with as many lost transactions as are to come.
 const TRIES: usize = 8;
 
@@ -44,7 +45,8 @@ impl World {
         let spare = usize::from(shares - need);
         let lab = Lab::new(usize::from(shares) + 2 * spare + 1).await;
         let mut settings = settings(need, shares);
-        (settings.share_size, settings.budget) = (2 << 20, u128::from(shares) * 15_000 * CENT);
+        let budget_of_a_share = *[4000, 6000, 15_000].choose(&mut random).unwrap() * CENT;
+        (settings.share_size, settings.budget) = (2 << 20, u128::from(shares) * budget_of_a_share);
         let keeper = lab.init(settings).await;
         let model = NAMES.iter().map(|&name| (name, vec![None])).collect();
         World {
@@ -66,7 +68,10 @@ impl World {
     }
 
     fn write(&mut self) {
-        let [text, other] = [(); 2].map(|()| *NAMES.choose(&mut self.random).unwrap());
+        let [text, other] = [(); 2].map(|()| {
+            let last = self.random.gen_range(0..NAMES.len());
+            NAMES[self.random.gen_range(0..=last)]
+        });
         let vault = self.keeper.vault();
         let value = match (self.random.gen_range(0..6), vault.object(&name(other)).unwrap()) {
             (0 | 1, _) => vault.delete(&[name(text)]).map(|_| None),
@@ -163,7 +168,7 @@ impl World {
         let status = self.lab.status(&self.keeper).await;
         let holds = |shop: usize| {
             let mut shares = status.volumes.iter().flat_map(|volume| &volume.shares);
-            shares.any(|share| share.server.account() == self.lab.shops[shop].address().account())
+            shares.any(|share| self.lab.shop_of(&share.server) == shop)
         };
         for (&shop, days) in &mut self.faulty {
             *days = days.saturating_sub(1);
@@ -183,13 +188,21 @@ impl World {
         self.faulty.retain(|&shop, days| *days > 0 || !is_repaired || (holds(shop) && !is_unwiped(shop)));
         let index = self.random.gen_range(0..self.lab.shops.len());
         let shop = &self.lab.shops[index];
+        // A recovery can keep a volume that never got all its shares, and the budget can hold a repair up.
+        let would_stay = |share: &&ShareStatus| {
+            let holder = self.lab.shop_of(&share.server);
+            share.state == ShareState::Healthy && holder != index && !self.faulty.contains_key(&holder)
+        };
+        let mut complete = status.volumes.iter().filter(|volume| !volume.pending);
+        let can_spare_it = complete
+            .all(|volume| volume.shares.iter().filter(would_stay).count() >= status.settings.need.into());
         match self.random.gen_range(0..10) {
             0 => {
                 let price = self.random.gen_range(20..45) * CENT;
                 shop.restart(|business| business.price_list.tiers[0].rates.price = price);
                 drop(directory::announce(&shop.env, Role::Server, &shop.address()).await);
             }
-            fault @ 1..=5 if self.faulty.len() < self.spare => {
+            fault @ 1..=5 if self.faulty.len() < self.spare && can_spare_it => {
                 match fault {
                     1 => shop.rot(),
                     2 => shop.behave(Conduct::Lies),
@@ -215,13 +228,14 @@ impl World {
         self.away = self.away.saturating_sub(1);
         let status = self.lab.status(&self.keeper).await;
         assert!(status.cost <= status.settings.budget, "{status:#?}");
+        for risk in status.risks.iter().filter(|_| self.away == 0) {
+            if let Risk::OverBudget { needed, .. } = *risk {
+                let raised = self.keeper.set(|settings| settings.budget = settings.budget.max(needed)).await;
+                assert!(raised.err().is_none_or(|error| error.is_passing()));
+            }
+        }
         for deal in self.lab.deals(&self.keeper).await {
-            let shop = self
-                .lab
-                .shops
-                .iter()
-                .position(|shop| shop.address().account() == deal.server.account())
-                .unwrap();
+            let shop = self.lab.shop_of(&deal.server);
             assert!(
                 deal.penalties_so_far == 0 || self.ever_faulty.contains(&shop),
                 "an honest server is fined: {deal:#?}"
@@ -251,7 +265,7 @@ async fn live_through(seed: u64, days: u64) {
         world.day().await;
         world.compare(false).await;
     }
-    world.calm(3).await;
+    world.calm(4).await;
     let status = world.lab.status(&world.keeper).await;
     assert!(
         status.volumes.iter().all(|volume| volume.healthy == usize::from(status.settings.shares)),
