@@ -271,7 +271,8 @@ async fn live_through(seed: u64, days: u64) {
         status.volumes.iter().all(|volume| volume.healthy == usize::from(status.settings.shares)),
         "{status:#?}"
     );
-    assert_eq!(world.lab.reader(&world.keeper).check().await.unwrap().lost, []);
+    let checked = world.lab.reader(&world.keeper).check().await.unwrap();
+    assert!(checked.lost.is_empty() && checked.bad_shares.is_empty(), "{checked:#?}");
     world.move_to("last".into()).await;
 
     world.keeper.vault().delete(&NAMES.map(name)).unwrap();
