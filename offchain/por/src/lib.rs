@@ -22,6 +22,10 @@
 //! ```
 #![warn(missing_docs)]
 
+#[cfg(target_arch = "x86_64")]
+#[macro_use]
+mod unroll;
+
 mod buffer;
 mod disk;
 mod encode;

@@ -1,14 +1,6 @@
 //! SHA-256 of several messages at once, on x86-64.
 #![allow(unsafe_code)]
 
-/// Repeats a block with `$index` bound to each value, so that arrays indexed by it can live in registers.
-macro_rules! unroll {
-    ($index:ident in [$($value:literal)*] $body:block) => {$({
-        let $index: usize = $value;
-        $body
-    })*};
-}
-
 mod sha_ni;
 mod wide;
 
