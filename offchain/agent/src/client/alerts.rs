@@ -8,11 +8,11 @@ use crate::{
 use rcsp_protocol::Timestamp;
 
 impl DealStatus {
-    /// Its [`risks`](Self::risks), as conditions. A part has none: its keeper knows whether the whole is at risk.
+    /// Its [`risks_to_tell`](Self::risks_to_tell), as conditions.
     pub fn alerts(&self) -> impl Iterator<Item = Alert> + '_ {
         let summary = &self.summary;
         let next_deadline = summary.next_deadline.as_ref().map(|due| due.until);
-        self.risks.iter().filter(|_| !self.is_part).map(move |risk| {
+        self.risks_to_tell().iter().map(move |risk| {
             let (kind, by) = match risk {
                 // Damage may spread, so there is no date until which it is safe to wait.
                 Risk::AuditFailed { .. } => (Kind::AuditFailed, None),

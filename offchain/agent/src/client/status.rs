@@ -66,9 +66,18 @@ pub struct DealStatus {
 }
 
 impl DealStatus {
-    /// Whether there is any reason to fear for its file.
+    /// Whether there is any reason to fear for its file, among its [`risks_to_tell`](Self::risks_to_tell).
     pub fn is_at_risk(&self) -> bool {
-        !self.risks.is_empty()
+        !self.risks_to_tell().is_empty()
+    }
+
+    /// The [`risks`](Self::risks) that its owner should hear of. A part has none: it may have been replaced, and only
+    /// its keeper knows whether the whole is at risk.
+    pub fn risks_to_tell(&self) -> &[Risk] {
+        if self.is_part {
+            return &[];
+        }
+        &self.risks
     }
 }
 

@@ -41,8 +41,9 @@ fn has_passed_lately(deal: &DealStatus) -> bool {
 
 pub fn verdict(deals: &[DealStatus], scene: &Scene) -> Verdict {
     let held = holding(deals);
-    let with_risk =
-        |is_meant: fn(&Risk) -> bool| deals.iter().filter(|deal| deal.risks.iter().any(is_meant)).count();
+    let with_risk = |is_meant: fn(&Risk) -> bool| {
+        deals.iter().filter(|deal| deal.risks_to_tell().iter().any(is_meant)).count()
+    };
     let endangered = with_risk(|risk| !matches!(risk, Risk::Unattended { .. } | Risk::Unwatched { .. }));
     if endangered > 0 {
         let answer = format!("No: {} at risk.", are(endangered, "file"));

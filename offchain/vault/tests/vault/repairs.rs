@@ -16,6 +16,10 @@ async fn shares_that_vanish_rot_or_are_withheld_are_replaced_and_their_deals_col
     lab.pass(2 * DAY + 6 * HOUR, &[&keeper]).await;
     lab.assert_whole(&keeper).await;
     assert_eq!(lab.status(&keeper).await.volumes[0].former_shares.len(), 3);
+    // The deals of the lost shares go on failing, which is no longer a danger.
+    let deals = lab.deals(&keeper).await;
+    assert!(deals.iter().any(|deal| !deal.risks.is_empty()));
+    assert!(deals.iter().all(|deal| !deal.is_at_risk() && deal.alerts().next().is_none()));
 
     // The new shares alone give everything back.
     [2, 3, 5].iter().for_each(|&index| old[index].behave(Conduct::Dead));

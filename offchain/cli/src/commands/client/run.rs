@@ -155,7 +155,7 @@ async fn run_once(
     }
     let now = client.chain().head().await?.time;
     let vault = keeper.map(|keeper| keeper.vault().status(now)).transpose()?;
-    let mut deals = client::status(&session.home, now)?;
+    let deals = client::status(&session.home, now)?;
     let due = deals
         .iter()
         .filter_map(|deal| deal.summary.next_deadline.as_ref())
@@ -169,8 +169,6 @@ async fn run_once(
     if let Some(vault) = &vault {
         lines.push(vault::status::headline(vault));
         lines.extend(vault::status::warnings(vault, &client.chain().properties().token, session));
-        // The vault answers for its shares, and one that it has replaced is no risk.
-        deals.retain(|deal| !deal.is_part);
     }
     lines.extend(deals.iter().filter_map(|deal| unaccepted_renewal(deal, &deals)));
     for deal in &deals {
@@ -196,9 +194,9 @@ async fn run_once(
     Ok(Exit::at_risk_if(is_at_risk))
 }
 
-/// Says so if the server has yet to decide on the deal's renewal.
+/// Says so if the server has yet to decide on the deal's renewal. A part's keeper sees to that by itself.
 fn unaccepted_renewal(deal: &DealStatus, deals: &[DealStatus]) -> Option<String> {
-    let id = deal.renewed_by?;
+    let id = deal.renewed_by.filter(|_| !deal.is_part)?;
     let renewal = deals.iter().find(|other| other.summary.id == id)?;
     let kept_until = time(deal.summary.ends_at?);
     renewal.summary.ends_at.is_none().then(|| {

@@ -2,7 +2,6 @@
 
 use crate::{
     advice,
-    commands::vault,
     describe::{self, shown, table},
     exit::Exit,
     monitoring,
@@ -41,10 +40,6 @@ impl Args {
             None => client::status(&session.home, now)?,
         };
         deals.retain(|deal| only.is_none_or(|id| id == deal.summary.id));
-        if only.is_none() && vault::open::vault_if_any(session)?.is_some() {
-            // The vault answers for its shares, and one that it has replaced is no risk.
-            deals.iter_mut().filter(|deal| deal.is_part).for_each(|deal| deal.risks.clear());
-        }
         let described: Vec<String> = deals.iter().map(|deal| describe_deal(deal, &token, session)).collect();
         let found: Vec<_> = deals.iter().flat_map(DealStatus::alerts).collect();
         let mut alerts = monitoring::alerts(session, Daemon::Client, found.clone());
@@ -82,7 +77,7 @@ pub fn warnings(deal: &DealStatus, session: &Session) -> Vec<String> {
         Some(advice) => format!("{risk}; {advice}"),
         None => risk.to_string(),
     };
-    deal.risks.iter().map(warning).collect()
+    deal.risks_to_tell().iter().map(warning).collect()
 }
 
 fn describe_deal(deal: &DealStatus, token: &Token, session: &Session) -> String {
