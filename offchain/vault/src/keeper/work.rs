@@ -130,32 +130,30 @@ impl Pass {
     }
 
     /// Servers let minutes pass before they accept, and a person should not take that for a hang.
-    fn tell_of_waiting(&mut self, view: &View) {
+    fn tell_of_waiting(&mut self, shares: usize) {
         if self.goal == Goal::Daemon || mem::replace(&mut self.has_told_of_waiting, true) {
             return;
         }
-        let awaited = view.shares().filter(|share| share.is_awaited(view.now)).count();
         tracing::info!(
             "waiting for servers to accept {}, which can take minutes",
-            human::count(awaited, "share")
+            human::count(shares, "share")
         );
     }
 
-    fn is_waiting(&self, view: &View) -> bool {
-        let is_awaited = |volume: &&VolumeView| {
-            !volume.is_retired() && volume.shares.iter().any(|share| share.is_awaited(view.now))
-        };
-        let mut awaited = view.volumes.iter().filter(is_awaited);
+    fn waits_for(&self, volume: &VolumeView) -> bool {
         match self.goal {
             Goal::Recovery => false,
             Goal::Upkeep if self.began.elapsed() >= LONGEST_WAIT_OF_ONE_RUN => false,
-            Goal::Upkeep | Goal::Daemon => awaited.next().is_some(),
+            Goal::Upkeep | Goal::Daemon => !volume.is_retired(),
             Goal::Flush(_) | Goal::Room => {
-                let is_needed =
-                    |volume: &VolumeView| volume.record.replaces().is_empty() || self.awaits_a_merge();
-                awaited.any(|volume| volume.record.is_pending() && is_needed(volume))
+                volume.record.is_pending() && (volume.record.replaces().is_empty() || self.awaits_a_merge())
             }
         }
+    }
+
+    fn awaited_shares(&self, view: &View) -> usize {
+        let volumes = view.volumes.iter().filter(|volume| self.waits_for(volume));
+        volumes.flat_map(|volume| &volume.shares).filter(|share| share.is_awaited(view.now)).count()
     }
 }
 
@@ -265,8 +263,8 @@ impl Keeper {
             self.take(step, &view, pass).await?;
             return Ok(Outcome::Stepped);
         }
-        if pass.is_waiting(&view) {
-            pass.tell_of_waiting(&view);
+        if let shares @ 1.. = pass.awaited_shares(&view) {
+            pass.tell_of_waiting(shares);
             return Ok(Outcome::Waiting);
         }
         let cycles = view.shares().flat_map(|share| &share.deals).map(|deal| deal.cycle / 16);
