@@ -1,7 +1,7 @@
 //! Whole deals between real agents, with crashes, a faulty chain, faulty links and an opponent, all from one seed.
 //!
 //! `RCSP_SIM_RUNS` sets the number of runs and `RCSP_SIM_FROM` the first seed. `RCSP_SIM_SEED` replays one run and
-//! prints its story.
+//! prints its story. With `RCSP_SIM_VERSION=2`, no run is on version 1 of the contracts.
 
 mod actors;
 mod faulty;
@@ -19,14 +19,21 @@ mod tenure;
 mod terms;
 mod verdicts;
 
+use rcsp_chain::Version;
 use script::Script;
 use stage::{Stage, Theatre};
-use std::{collections::BTreeMap, sync::Arc, thread};
+use std::{
+    collections::BTreeMap,
+    panic::{catch_unwind, AssertUnwindSafe},
+    sync::Arc,
+    thread,
+};
 
 const DEFAULT_RUNS: u64 = 200;
 /// Runs share a chain, since deploying costs more than a deal. No run depends on those before it.
 const RUNS_ON_ONE_CHAIN: usize = 50;
 
+const ON_VERSION_1: &str = "settled on version 1";
 /// What the default number of runs must have met with, lest the invariants hold only because nothing happened.
 const EXPECTED: &[&str] = &[
     "crash between steps",
@@ -57,7 +64,7 @@ const EXPECTED: &[&str] = &[
     "cost booked late",
     "books exact",
     "books in doubt",
-    "settled on version 1",
+    ON_VERSION_1,
     "settled on version 2",
     "watcher appointed",
     "watcher replaced",
@@ -104,6 +111,18 @@ fn setting(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
 }
 
+fn has_only_version_2() -> bool {
+    setting("RCSP_SIM_VERSION").inspect(|&version| assert_eq!(version, 2, "RCSP_SIM_VERSION")).is_some()
+}
+
+fn version_of(seed: u64) -> Version {
+    if seed % 4 == 3 && !has_only_version_2() {
+        Version::V1
+    } else {
+        Version::V2
+    }
+}
+
 /// Tells the story of a run that fails, however it fails.
 struct Witness {
     stage: Arc<Stage>,
@@ -125,28 +144,40 @@ impl Drop for Witness {
 
 type Counts = BTreeMap<&'static str, u64>;
 
+/// What a run met with, or its seed if it failed.
+type Outcome = Result<Counts, u64>;
+
 #[tokio::main(flavor = "current_thread", start_paused = true)]
-async fn run_on_one_chain(seeds: &[u64], is_replay: bool) -> Vec<Counts> {
+async fn run_on_one_chain(seeds: &[u64], is_replay: bool, outcomes: &mut Vec<Outcome>) {
     let theatre = Theatre::new().await;
-    let mut counts = Vec::new();
     for &seed in seeds {
-        let stage = Stage::new(&theatre, Script::new(seed)).await;
+        let stage = Stage::new(&theatre, Script::new(seed, version_of(seed))).await;
         let _witness = Witness { stage: stage.clone(), is_replay };
         let before = invariants::Balances::read(&stage).await;
         actors::play(&stage).await;
         invariants::check(&stage, before).await;
-        counts.push(stage.state().counts.clone());
+        outcomes.push(Ok(stage.state().counts.clone()));
     }
-    counts
+}
+
+/// A run that fails may leave its chain in any state, so the seeds after it get a new one.
+fn run_in_turn(seeds: &[u64], is_replay: bool) -> Vec<Outcome> {
+    let mut outcomes = Vec::new();
+    while let left @ [_, ..] = &seeds[outcomes.len()..] {
+        if catch_unwind(AssertUnwindSafe(|| run_on_one_chain(left, is_replay, &mut outcomes))).is_err() {
+            outcomes.push(Err(seeds[outcomes.len()]));
+        }
+    }
+    outcomes
 }
 
 /// Gives each chain a thread, with a clock of its own.
-fn run_side_by_side(seeds: &[u64], is_replay: bool) -> Vec<Counts> {
+fn run_side_by_side(seeds: &[u64], is_replay: bool) -> Vec<Outcome> {
     thread::scope(|scope| {
         let chains = seeds.chunks(RUNS_ON_ONE_CHAIN);
         let threads: Vec<_> =
-            chains.map(|seeds| scope.spawn(move || run_on_one_chain(seeds, is_replay))).collect();
-        threads.into_iter().flat_map(|thread| thread.join().expect("a run has failed")).collect()
+            chains.map(|seeds| scope.spawn(move || run_in_turn(seeds, is_replay))).collect();
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
     })
 }
 
@@ -162,13 +193,20 @@ fn an_honest_party_loses_nothing_whatever_happens() {
     let runs =
         seeds.chunks(cores * RUNS_ON_ONE_CHAIN).flat_map(|seeds| run_side_by_side(seeds, replay.is_some()));
     let mut counts = Counts::new();
-    for (what, count) in runs.flatten() {
-        *counts.entry(what).or_default() += count;
+    let mut failed = Vec::new();
+    for outcome in runs {
+        match outcome {
+            Ok(met) => met.into_iter().for_each(|(what, count)| *counts.entry(what).or_default() += count),
+            Err(seed) => failed.push(seed),
+        }
     }
     println!("{} runs from seed {}", seeds.len(), seeds.first().unwrap_or(&from));
     counts.iter().for_each(|(what, count)| println!("{count:>8} {what}"));
+    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
     if seeds.len() as u64 >= DEFAULT_RUNS {
-        let missing: Vec<_> = EXPECTED.iter().filter(|&what| !counts.contains_key(what)).collect();
+        let is_possible = |what: &&&str| **what != ON_VERSION_1 || !has_only_version_2();
+        let missing: Vec<_> =
+            EXPECTED.iter().filter(is_possible).filter(|&what| !counts.contains_key(what)).collect();
         assert!(missing.is_empty(), "no run met with: {missing:?}");
     }
 }

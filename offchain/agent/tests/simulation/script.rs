@@ -111,14 +111,6 @@ impl HostileRenewal {
     }
 }
 
-pub fn version_of(seed: u64) -> Version {
-    if seed % 4 == 3 {
-        Version::V1
-    } else {
-        Version::V2
-    }
-}
-
 #[derive(Debug)]
 pub struct Script {
     pub seed: u64,
@@ -156,9 +148,8 @@ pub struct Script {
 }
 
 impl Script {
-    pub fn new(seed: u64) -> Script {
+    pub fn new(seed: u64, version: Version) -> Script {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-        let version = version_of(seed);
         let is_annexed = version == Version::V2;
         let is_watched = is_annexed && rng.gen_bool(0.5);
         let opponents = [None, Some(Role::Stranger), Some(Role::Client), Some(Role::Server)];

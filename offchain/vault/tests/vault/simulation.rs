@@ -8,7 +8,10 @@ use rand_chacha::ChaCha8Rng;
 use rcsp_agent::directory::{self, Role};
 use rcsp_chain::Chain;
 use rcsp_vault::{Attributes, Condition, Error, Keeper, Risk, ShareState, ShareStatus};
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    panic::{catch_unwind, AssertUnwindSafe},
+};
 
 /// The later ones are written seldom, so that old volumes stay beside those that are merged.
 const NAMES: [&str; 8] = ["a", "b", "c", "d", "e", "f", "g", "h"];
@@ -265,7 +268,7 @@ async fn live_through(seed: u64, days: u64) {
         world.day().await;
         world.compare(false).await;
     }
-    world.calm(4).await;
+    world.calm(3).await;
     let status = world.lab.status(&world.keeper).await;
     assert!(
         status.volumes.iter().all(|volume| volume.healthy == usize::from(status.settings.shares)),
@@ -291,10 +294,12 @@ async fn live_through(seed: u64, days: u64) {
 #[test]
 fn nothing_flushed_is_lost_and_nothing_deleted_returns() {
     let (first, days) = (setting("RCSP_SIM_SEED").unwrap_or(0), setting("RCSP_SIM_DAYS").unwrap_or(30));
-    for seed in first..first + setting("RCSP_SIM_RUNS").unwrap_or(2) {
+    let fails = |&seed: &u64| {
         println!("seed {seed}");
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().start_paused(true).build().unwrap();
-        runtime.block_on(Box::pin(live_through(seed, days)));
-    }
+        catch_unwind(AssertUnwindSafe(|| runtime.block_on(Box::pin(live_through(seed, days))))).is_err()
+    };
+    let failed: Vec<u64> = (first..first + setting("RCSP_SIM_RUNS").unwrap_or(2)).filter(fails).collect();
+    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
 }
