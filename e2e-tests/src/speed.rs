@@ -16,8 +16,6 @@ use std::{
 struct Took {
     seconds: f64,
     mebibytes: f64,
-    /// The most MiB of disk beside the spool and the databases.
-    scratch: f64,
 }
 
 struct Server {
@@ -52,7 +50,19 @@ fn scratch_bytes(user: &User, process: u32) -> u64 {
 }
 
 fn measure(user: &User, arguments: &str) -> Took {
-    let (began, mut peak, mut scratch) = (Instant::now(), 0.0, 0);
+    measure_watching(user, arguments, |_| ())
+}
+
+/// Also gives the most MiB of disk beside the spool and the databases.
+fn measure_with_scratch(user: &User, arguments: &str) -> (Took, f64) {
+    let mut most = 0;
+    let took = measure_watching(user, arguments, |process| most = scratch_bytes(user, process).max(most));
+    (took, most as f64 / f64::from(1 << 20))
+}
+
+/// `watch` is given the process's id now and then.
+fn measure_watching(user: &User, arguments: &str, mut watch: impl FnMut(u32)) -> Took {
+    let (began, mut peak) = (Instant::now(), 0.0);
     let mut child = user.command(arguments).stdout(Stdio::null()).spawn().unwrap();
     loop {
         let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
@@ -60,14 +70,10 @@ fn measure(user: &User, arguments: &str) -> Took {
             .lines()
             .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok());
         peak = kibibytes.unwrap_or(peak);
-        scratch = scratch.max(scratch_bytes(user, child.id()));
+        watch(child.id());
         if let Some(ending) = child.try_wait().unwrap() {
             assert!(ending.success(), "rcsp {arguments}");
-            return Took {
-                seconds: began.elapsed().as_secs_f64(),
-                mebibytes: peak / 1024.0,
-                scratch: scratch as f64 / f64::from(1 << 20),
-            };
+            return Took { seconds: began.elapsed().as_secs_f64(), mebibytes: peak / 1024.0 };
         }
         std::thread::sleep(Duration::from_millis(10));
     }
@@ -151,9 +157,11 @@ fn new_grid(net: &Testnet, file: &Path) -> (User, Vec<Server>) {
     (user, servers)
 }
 
-fn put_and_flush(user: &User) -> Took {
-    let (put, flush) = (measure(user, "vault put file"), measure(user, "vault flush"));
-    Took { seconds: put.seconds + flush.seconds, ..flush }
+/// The seconds of both, and the MiB of scratch.
+fn put_and_flush(user: &User) -> (f64, f64) {
+    let put = measure(user, "vault put file");
+    let (flush, scratch) = measure_with_scratch(user, "vault flush");
+    (put.seconds + flush.seconds, scratch)
 }
 
 /// Each time is the best of two or more, as a virtual machine is slow to hand out memory for the first time.
@@ -166,18 +174,18 @@ pub fn a_large_file_beside_tahoe(net: &Testnet) {
     let tahoe =
         with_tahoe(&file).zip(with_tahoe(&file)).map(|(one, other)| (one.0.min(other.0), one.1.min(other.1)));
     let first_grid = new_grid(net, &file);
-    let first = put_and_flush(&first_grid.0);
+    let (first, _) = put_and_flush(&first_grid.0);
     let (user, mut servers) = new_grid(net, &file);
     drop(first_grid);
-    let second = put_and_flush(&user);
-    let (stored, whole) = (first.seconds.min(second.seconds), get(&user).seconds);
+    let (second, mut scratch) = put_and_flush(&user);
+    let (stored, whole) = (first.min(second), get(&user).seconds);
 
     let holders = || {
         let shares = user.json("vault status")["volumes"][0]["shares"].as_array().unwrap().clone();
         shares.iter().map(|share| share["server"].as_str().unwrap().to_owned()).collect::<Vec<_>>()
     };
     let old = holders();
-    let (mut share, mut repair, mut scratch) = (f64::MAX, f64::MAX, second.scratch);
+    let (mut share, mut repair) = (f64::MAX, f64::MAX);
     for server in &old[..2] {
         random_file(&user, "share", MEBIBYTES / 3);
         share = share
@@ -187,9 +195,9 @@ pub fn a_large_file_beside_tahoe(net: &Testnet) {
             "vault set --deny {}",
             server.trim_start_matches("rcsp://").split('@').next().unwrap()
         ));
-        let took = measure(&user, "vault run --once");
+        let (took, its_scratch) = measure_with_scratch(&user, "vault run --once");
         assert!(!holders().contains(server));
-        (repair, scratch) = (repair.min(took.seconds), scratch.max(took.scratch));
+        (repair, scratch) = (repair.min(took.seconds), scratch.max(its_scratch));
     }
     row("vault_repair_of_one_share", repair, ("get, and store of the share", whole + share));
     figure(

@@ -58,6 +58,9 @@ struct Agenda {
     due: BTreeSet<(Timestamp, Role, DealId)>,
     /// By [`Role`].
     used: [Duration; 2],
+    /// The deals whose next step is the server's acceptance, which is timed apart.
+    unaccepted: BTreeSet<DealId>,
+    accepting: Duration,
 }
 
 fn main() {
@@ -116,7 +119,6 @@ impl World {
         let (env, token) = (self.environment("server"), &self.chain.properties().token);
         if !ServerConfig::exists(&env.home) {
             let mut template = Template::default();
-            template.capacity = Some(TIB);
             template.fit_to(&Prices::of(&self.contracts).await.unwrap(), token).unwrap();
             template.write(&env.home, token).unwrap().mark_storage(env.signer.account()).await.unwrap();
         }
@@ -165,7 +167,9 @@ impl Agenda {
             self.due.pop_first();
             world.chain.wait_until(time).await;
             let agent: &dyn Agent = if role == Role::Server { &self.server } else { &self.watcher };
-            let next = timed(&mut self.used[role as usize], catch_up(agent, id)).await.unwrap();
+            let used =
+                if self.unaccepted.remove(&id) { &mut self.accepting } else { &mut self.used[role as usize] };
+            let next = timed(used, catch_up(agent, id)).await.unwrap();
             let poll = match next {
                 Next::Watch { every, .. } => Some(world.now().await + every),
                 _ => None,
@@ -181,14 +185,24 @@ async fn measure(folder: &Path, deals: usize) -> Vec<Figure> {
     let world = World::new(folder).await;
     let (server, watcher) = (world.server().await, world.watcher().await);
     let (order, office) = (Order::new(server.address().clone(), 60), watcher.address().clone());
-    let mut agenda = Agenda { server, watcher, due: BTreeSet::new(), used: Default::default() };
+    let mut agenda = Agenda {
+        server,
+        watcher,
+        due: BTreeSet::new(),
+        used: Default::default(),
+        unaccepted: BTreeSet::new(),
+        accepting: Duration::ZERO,
+    };
     let clients: Vec<Client> = (0..deals.div_ceil(DEALS_OF_A_CLIENT)).map(|it| world.client(it)).collect();
     // Only the last client's deals are timed: they come on top of all the others.
-    let is_timed = |number| number + DEALS_OF_A_CLIENT >= deals;
+    let first_timed = deals.saturating_sub(DEALS_OF_A_CLIENT);
 
-    let (began, mut ids, mut admitting) = (world.now().await, Vec::new(), [Duration::ZERO; 2]);
+    let (began, mut ids, mut admitting) = (world.now().await, Vec::new(), Duration::ZERO);
     for number in 0..deals {
         agenda.run_until(&world, began + TIME_OF_ADMISSIONS * number as u64 / deals as u64).await;
+        if number == first_timed {
+            (admitting, agenda.accepting) = Default::default();
+        }
         let client = &clients[number / DEALS_OF_A_CLIENT];
         let draft =
             client.prepare_from_reader(&order, &number.to_string(), &b"a file"[..], no_progress()).await;
@@ -197,19 +211,22 @@ async fn measure(folder: &Path, deals: usize) -> Vec<Figure> {
             let accept_at = catch_up(&agenda.server, id).await.unwrap().time().unwrap();
             (id, accept_at)
         };
-        let used = &mut admitting[usize::from(is_timed(number))];
-        let (id, accept_at) = timed(used, admit).await;
+        let (id, accept_at) = timed(&mut admitting, admit).await;
         agenda.due.insert((accept_at, Role::Server, id));
+        agenda.unaccepted.insert(id);
         ids.push(id);
     }
     agenda.run_until(&world, began + TIME_OF_ADMISSIONS + HOUR).await;
     assert_eq!(agenda.server.live_deals().unwrap().len(), deals);
 
-    let (now, mut appointing) = (world.now().await, [Duration::ZERO; 2]);
+    let (now, mut appointing) = (world.now().await, Duration::ZERO);
     for (number, &id) in ids.iter().enumerate() {
+        if number == first_timed {
+            appointing = Duration::ZERO;
+        }
         let client = &clients[number / DEALS_OF_A_CLIENT];
         let appoint = async { client.watch(id, client.prepare_watch(id, &office).await?).await };
-        timed(&mut appointing[usize::from(is_timed(number))], appoint).await.unwrap();
+        timed(&mut appointing, appoint).await.unwrap();
         agenda.due.insert((now, Role::Watcher, id));
     }
     agenda.used = Default::default();
@@ -229,8 +246,9 @@ async fn measure(folder: &Path, deals: usize) -> Vec<Figure> {
     let each = |used: Duration, count: f64| used.as_secs_f64() * 1000.0 / count;
     let deals = deals as f64;
     vec![
-        ("admitting one more", each(admitting[1], DEALS_OF_A_CLIENT as f64), "ms"),
-        ("appointing the watcher to one more", each(appointing[1], DEALS_OF_A_CLIENT as f64), "ms"),
+        ("admitting one more", each(admitting, DEALS_OF_A_CLIENT as f64), "ms"),
+        ("accepting it", each(agenda.accepting, DEALS_OF_A_CLIENT as f64), "ms"),
+        ("appointing the watcher to one more", each(appointing, DEALS_OF_A_CLIENT as f64), "ms"),
         ("the server's part of a cycle", each(agenda.used[Role::Server as usize], audits), "ms"),
         ("the watcher's part of a cycle", each(agenda.used[Role::Watcher as usize], audits), "ms"),
         ("both daemons at work, for each 1000", 100.0 * share_of_a_core * 1000.0 / deals, "% of a core"),
