@@ -1,11 +1,7 @@
 //! An opponent that chooses the terms. A hostile server draws its price list, and a hostile client its order. The
 //! honest party has default settings and the least money with which it takes the deal.
 
-use crate::{
-    script::{version_of, Role},
-    setting,
-    stage::Theatre,
-};
+use crate::{script::Role, setting, stage::Theatre, version_of};
 use rand::{seq::SliceRandom, Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rcsp_agent::{
