@@ -11,12 +11,16 @@ use crate::{
 };
 use futures::{future::join_all, FutureExt};
 use rcsp_agent::{
+    client::StartFailure,
     deal::promise::{Collection, Note},
     reconcile::Agent,
 };
 use rcsp_demo::world::World;
-use rcsp_protocol::Party;
+use rcsp_protocol::{DealId, Millis, Party};
 use std::{cell::Cell, sync::Arc};
+
+pub const GIVEN_UP_UNOPENED: &str = "deal given up before its opening";
+const WEEK: Millis = 7 * 86_400_000;
 
 /// A party makes its promise with a second process, and the receiver then does as much as the script says.
 async fn promise(stage: &Arc<Stage>, world: &World) {
@@ -57,8 +61,27 @@ async fn promise(stage: &Arc<Stage>, world: &World) {
     }
 }
 
-/// Lands late transactions, finds out what is under the roots, and returns once the `agents` have nothing left to do.
-async fn referee(stage: &Stage, world: &World, agents: &[&dyn Agent], has_stored: &Cell<bool>) {
+/// The client keeps an eye on such a deal for a week, as its `open` might yet land.
+fn is_given_up_unopened(stage: &Stage, world: &World, id: DealId) -> bool {
+    let is_for_good = |failure| failure != StartFailure::Interrupted;
+    stage.deal(id).is_none() && world.client.why_not_started(id).unwrap().is_some_and(is_for_good)
+}
+
+/// Lets that week pass with no other actor, which would take long.
+async fn forget_the_unopened(stage: &Stage, world: &World) {
+    for id in world.client.live_deals().unwrap() {
+        stage.note(Role::Client, GIVEN_UP_UNOPENED);
+        sleep(WEEK + LONGEST_RUN).await;
+        sleep(stage.storm_left(Role::Client)).await;
+        world.client.chain().wait_until(stage.now()).await;
+        world.client.step(id).await.unwrap();
+    }
+    assert_eq!(world.client.live_deals().unwrap(), [], "a deal that never opened is never forgotten");
+}
+
+/// Lands late transactions, finds out what is under the roots, and returns once the client and the `others` have
+/// nothing left to do.
+async fn referee(stage: &Stage, world: &World, others: &[&dyn Agent], has_stored: &Cell<bool>) {
     loop {
         sleep(WINDOW / 8 + 1).await;
         stage.land_what_is_due().await;
@@ -69,7 +92,11 @@ async fn referee(stage: &Stage, world: &World, agents: &[&dyn Agent], has_stored
                 stage.note_examination(deal.id, verdicts::examine_responses(stage, world, deal));
             }
         }
-        let is_idle = || agents.iter().all(|agent| agent.live_deals().unwrap().is_empty());
+        let is_idle = || {
+            let clients_deals = world.client.live_deals().unwrap();
+            clients_deals.into_iter().all(|id| is_given_up_unopened(stage, world, id))
+                && others.iter().all(|agent| agent.live_deals().unwrap().is_empty())
+        };
         let have_ended = deals.iter().all(|deal| deal.ended_at.is_some());
         if has_stored.get() && have_ended && is_idle() && stage.state().pool.is_empty() {
             return;
@@ -95,8 +122,8 @@ pub async fn play(stage: &Arc<Stage>) {
     rogue.as_ref().map(Process::open_watcher);
     let watchers_deals = watcher.as_ref().map(Process::open_watcher);
     let has_arbiter = script.arbiter && !script.arbiter_is_silent;
-    let mut agents = world.agents()[..2 + usize::from(has_arbiter)].to_vec();
-    agents.extend(watchers_deals.as_ref().map(|watcher| watcher as &dyn Agent));
+    let mut others = world.agents()[1..2 + usize::from(has_arbiter)].to_vec();
+    others.extend(watchers_deals.as_ref().map(|watcher| watcher as &dyn Agent));
 
     let has_stored = &Cell::new(false);
     let client = async {
@@ -119,6 +146,7 @@ pub async fn play(stage: &Arc<Stage>) {
         actors.push(rogue::play(stage, world).boxed_local());
         actors.push(opponent::play(stage, world, Role::Rogue).boxed_local());
     }
-    tokio::select! { biased; _ = join_all(actors) => {}, () = referee(stage, world, &agents, has_stored) => {} }
+    tokio::select! { biased; _ = join_all(actors) => {}, () = referee(stage, world, &others, has_stored) => {} }
+    forget_the_unopened(stage, world).await;
     invariants::check_homes(stage, world);
 }

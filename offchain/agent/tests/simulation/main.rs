@@ -210,3 +210,10 @@ fn an_honest_party_loses_nothing_whatever_happens() {
         assert!(missing.is_empty(), "no run met with: {missing:?}");
     }
 }
+
+#[test]
+fn a_renewal_that_is_cancelled_before_its_opening_is_forgotten_in_the_end() {
+    for outcome in run_in_turn(&[1957, 7677], false) {
+        assert!(outcome.unwrap().contains_key(actors::GIVEN_UP_UNOPENED));
+    }
+}
