@@ -66,6 +66,8 @@ pub use store::{Object, Read, Source, Store};
 pub use tree::build_tree;
 pub use verify::verify;
 
+#[doc(hidden)]
+pub use buffer::exactly as large_buffer;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub use {hash::root_of_blocks, tree::fuzz_tree_file};

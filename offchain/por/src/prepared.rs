@@ -7,6 +7,7 @@ use crate::layout::{count, PLAIN_LEN};
 use crate::{hash, pass, workers, FileInfo, FileKey, Layout, Progress};
 use rcsp_protocol::{piece::BLOCK_LEN, Digest, Sha2, Sha256};
 use std::fs::File;
+use std::ops::DerefMut;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -93,11 +94,21 @@ impl Prepared {
     /// A segment, encrypted anew from the source. Fails with [`Error::SourceChanged`] unless it is what the
     /// root covers, so that no nonce leaves the machine over a second plaintext.
     pub fn segment(&self, segment: u32) -> Result<Vec<u8>> {
+        self.segment_in(segment, |len| Ok(vec![0; len]))
+    }
+
+    /// The same, in the memory that `allocate` gives for its length.
+    #[doc(hidden)]
+    pub fn segment_in<B: DerefMut<Target = [u8]>>(
+        &self,
+        segment: u32,
+        allocate: impl FnOnce(usize) -> Result<B>,
+    ) -> Result<B> {
         let expected = self.fingerprints.get(segment as usize).ok_or(Error::NoSuchSegment { segment })?;
         self.input.ensure_in_place()?;
         let blocks = self.layout.segment_blocks(segment);
         let data = blocks.start..blocks.end.min(self.layout.data_blocks());
-        let mut bytes = vec![0; count(&blocks) * BLOCK_LEN];
+        let mut bytes = allocate(count(&blocks) * BLOCK_LEN)?;
         let (sealed, parity) = bytes.split_at_mut(count(&data) * BLOCK_LEN);
 
         let mut plain = vec![0; CHUNK_BLOCKS * PLAIN_LEN];

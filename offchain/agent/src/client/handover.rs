@@ -12,6 +12,7 @@ use crate::{
     service::{Progress, Setup, Size},
     Error, Result,
 };
+use bytes::Bytes;
 use futures::{stream, StreamExt, TryStreamExt};
 use rcsp_chain::Error::{Refused, SapRefused, Unconfirmed};
 use rcsp_protocol::{DealId, Party, Refusal, Sha2};
@@ -200,8 +201,8 @@ impl Upload<'_> {
         };
         let server = &self.server;
         let access = &self.access;
-        let send = |(number, segment): (u32, Vec<u8>)| async move {
-            server.upload(access, number, segment.into()).await.map(|()| number)
+        let send = |(number, segment): (u32, Bytes)| async move {
+            server.upload(access, number, segment).await.map(|()| number)
         };
         let segments = stream::iter(numbers).map(make).buffered(SEGMENTS_AT_ONCE);
         let mut uploads = std::pin::pin!(segments.map_ok(send).try_buffer_unordered(SEGMENTS_AT_ONCE));

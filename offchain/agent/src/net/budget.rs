@@ -145,12 +145,20 @@ impl Budget {
     /// Reads a body that anybody may have sent, so it takes none of the deal's turns. One that declares no length, or
     /// one over `limit`, is refused unread.
     pub async fn receive(&self, id: DealId, body: Body, limit: usize) -> Reply<(Vec<u8>, Share)> {
-        self.share(id, declared_len(&body, limit)?, None).await?.fill(body).await
+        let share = self.share(id, declared_len(&body, limit)?, None).await?;
+        let mut bytes = Vec::with_capacity(share.holding.bytes);
+        share.read(body, &mut bytes).await?;
+        Ok((bytes, share))
     }
 
-    /// Like [`receive`](Self::receive), in one of the deal's turns.
-    pub async fn receive_in_turn(&self, id: DealId, body: Body, limit: usize) -> Reply<(Vec<u8>, Share)> {
-        self.take(id, declared_len(&body, limit)?).await?.fill(body).await
+    /// Like [`receive`](Self::receive), for a segment, in one of the deal's turns.
+    pub async fn receive_in_turn(&self, id: DealId, body: Body, limit: usize) -> Reply<(Bytes, Share)> {
+        let share = self.take(id, declared_len(&body, limit)?).await?;
+        let mut buffer = rcsp_por::large_buffer(share.holding.bytes).map_err(|_| Reject::busy())?;
+        let mut unfilled = &mut buffer[..];
+        share.read(body, &mut unfilled).await?;
+        let len = share.holding.bytes - unfilled.len();
+        Ok((Bytes::from_owner(buffer).slice(..len), share))
     }
 }
 
@@ -170,14 +178,13 @@ impl Share {
         *lock(&self.holding.stage) = stage;
     }
 
-    async fn fill(self, mut body: Body) -> Reply<(Vec<u8>, Share)> {
-        let mut bytes = Vec::with_capacity(self.holding.bytes);
+    async fn read(&self, mut body: Body, into: &mut impl io::Write) -> Reply<()> {
         let read = async {
             let mut due = Instant::now() + limits::LAG_TIME;
             self.enter(Stage::Arriving(due));
             while let Some(frame) = timeout(limits::IDLE_TIME, body.frame()).await.ok()? {
                 let data = frame.ok()?.into_data().unwrap_or_default();
-                bytes.extend_from_slice(&data);
+                into.write_all(&data).ok()?;
                 // A fast start buys no long pause.
                 due = (due + limits::time_at_slowest(data.len())).min(Instant::now() + limits::LAG_TIME);
                 self.enter(Stage::Arriving(due));
@@ -187,7 +194,7 @@ impl Share {
         let done = timeout(limits::transfer_time(self.holding.bytes), read).await.ok().flatten();
         done.ok_or_else(|| Reject::new(StatusCode::REQUEST_TIMEOUT, "the body stalled or was cut short"))?;
         self.enter(Stage::InUse);
-        Ok((bytes, self))
+        Ok(())
     }
 
     /// A reply's body that is sent as it comes, and keeps the share until its last byte is sent.

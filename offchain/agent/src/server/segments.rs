@@ -10,7 +10,7 @@ use crate::{
         limits::BLOCKS_AT_ONCE,
         reply::{Reject, Reply},
     },
-    service::{sealed::Sealed, Data},
+    service::sealed::Sealed,
     store::{Objects, PATIENCE},
     sync::lock,
     Error, Result,
@@ -21,6 +21,7 @@ use axum::{
     http::{header::CONTENT_LENGTH, HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
+use bytes::Bytes;
 use rcsp_por::{BlockRange, Layout, Object, Store as _};
 use rcsp_protocol::{piece::BLOCK_LEN, DealId};
 use std::{io::ErrorKind, sync::Arc};
@@ -47,7 +48,7 @@ impl Writing {
     }
 
     /// A segment is written once, so what the server has checked can never be swapped. This blocks.
-    fn write(self, data: &Data, sealed: &Sealed, segment: Vec<u8>) -> Result<Reply<()>> {
+    fn write(self, objects: &Objects, sealed: &Sealed, segment: Bytes) -> Result<Reply<()>> {
         let server = &self.server;
         let record = server.side.db.get(self.id)?;
         if let Err(refusal) = record.ensure_receiving() {
@@ -58,9 +59,9 @@ impl Writing {
         }
         let index = sealed.service.index(&sealed.context, self.number, &segment);
         server.ensure_room_for_segment(segment.len() + index.as_ref().map_or(0, Vec::len))?;
-        data.write(Object::Segment(self.number), segment).map_err(unavailable)?;
+        objects.put(Object::Segment(self.number), segment).map_err(unavailable)?;
         if let Some(index) = index {
-            data.write(Object::Tree(self.number), index).map_err(unavailable)?;
+            objects.put(Object::Tree(self.number), index.into()).map_err(unavailable)?;
         }
         server.side.db.update(self.id, |record| record.received.insert(self.number)).map(Ok)
     }
@@ -80,13 +81,13 @@ pub(super) async fn upload(
     if segment.len() != len {
         return Err(Reject::malformed(format!("segment {number} must have {len} bytes")));
     }
-    let data = record.open_data(&server.store, id, PATIENCE).await?;
+    let objects = Objects::open(&server.store, record.data, PATIENCE).await?;
     let sealed = server.sealed(&record)?;
     let writing = Writing::claim(server, id, number)?;
     // The worker goes on if the connection drops, so it holds the rights.
     let written = offload(move || {
         let _share = share;
-        writing.write(&data, &sealed, segment)
+        writing.write(&objects, &sealed, segment)
     });
     match written.await {
         Err(error @ Error::StorageUnavailable(_)) => {

@@ -15,6 +15,7 @@ pub use rcsp_por::Spool;
 pub use storage::Storage;
 
 use crate::{error::LocalError, Result};
+use bytes::Bytes;
 use rcsp_protocol::{Cycle, Party, PieceIndex, Shape};
 use std::{path::Path, sync::Arc};
 
@@ -113,7 +114,7 @@ pub struct Setup {
     pub verification_key: Vec<u8>,
     /// The bytes of the user's input.
     pub input_len: u64,
-    pub(crate) segments: Arc<dyn Fn(u32) -> Result<Vec<u8>> + Send + Sync>,
+    pub(crate) segments: Arc<dyn Fn(u32) -> Result<Bytes> + Send + Sync>,
 }
 
 impl Setup {
@@ -134,7 +135,8 @@ impl Setup {
         input_len: u64,
         segment: impl Fn(u32) -> Result<Vec<u8>> + Send + Sync + 'static,
     ) -> Setup {
-        Setup { metadata, verification_key, input_len, segments: Arc::new(segment) }
+        let segments = Arc::new(move |number| segment(number).map(Bytes::from));
+        Setup { metadata, verification_key, input_len, segments }
     }
 
     /// The same setup, holding on to the spool that its segments are read from.

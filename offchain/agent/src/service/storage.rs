@@ -2,11 +2,13 @@
 
 use super::{Context, Data, Input, Rejected, Service, Setup, Size};
 use crate::{Error, Result};
-use rcsp_por::{FileKey, Layout, Prepared};
+use bytes::Bytes;
+use rcsp_por::{large_buffer, FileKey, Layout, Prepared};
 use rcsp_protocol::{
     piece::{Seed, CHALLENGES},
     Cycle, Digest, FileStatement, Shape,
 };
+use std::sync::Arc;
 
 /// Stores a file. Its verification is public, so the contract can judge it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,7 +30,8 @@ impl Storage {
     pub(crate) fn setup_of(prepared: Prepared) -> Setup {
         let info = prepared.info();
         let metadata = FileStatement::metadata(&info.root, info.blocks);
-        Setup::streaming(metadata, Vec::new(), info.len, move |number| Ok(prepared.segment(number)?))
+        let segment = move |number| Ok(Bytes::from_owner(prepared.segment_in(number, large_buffer)?));
+        Setup { metadata, verification_key: Vec::new(), input_len: info.len, segments: Arc::new(segment) }
     }
 
     pub(crate) fn file(context: &Context) -> Result<(Digest, Layout)> {

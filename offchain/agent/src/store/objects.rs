@@ -120,6 +120,17 @@ impl Objects {
         }
     }
 
+    /// Creates or replaces an object, atomically and durably.
+    pub(crate) fn put(&self, object: Object, bytes: Bytes) -> io::Result<()> {
+        self.confirm_present()?;
+        // A write that was given up could land later, over another's, so this one is seen through.
+        let written = self.runtime.block_on(self.clients.patient.put(&self.key(object), bytes.into()));
+        if written.is_err() {
+            *lock(&self.store.probed_at) = None;
+        }
+        written.map(drop).map_err(io::Error::other)
+    }
+
     fn read_all(&self, reads: &[Read]) -> io::Result<Vec<io::Result<Vec<u8>>>> {
         let all = stream::iter(reads).map(|read| self.read_in_turn(read.object, Some(read.range.clone())));
         let mut all = std::pin::pin!(all.buffered(self.store.reads_at_once()));
@@ -147,12 +158,6 @@ impl rcsp_por::Store for Objects {
     }
 
     fn write(&self, object: Object, bytes: Vec<u8>) -> io::Result<()> {
-        self.confirm_present()?;
-        // A write that was given up could land later, over another's, so this one is seen through.
-        let written = self.runtime.block_on(self.clients.patient.put(&self.key(object), bytes.into()));
-        if written.is_err() {
-            *lock(&self.store.probed_at) = None;
-        }
-        written.map(drop).map_err(io::Error::other)
+        self.put(object, bytes.into())
     }
 }
