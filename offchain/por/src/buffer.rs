@@ -1,20 +1,100 @@
 //! Large working memory.
 
-use crate::{Error, Result};
+use crate::{workers::lock, Error, Result, SEGMENT_BYTES};
 use memmap2::MmapMut;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, Weak};
 
 const HUGE_PAGE: usize = 2 << 20;
+const MOST_SPARE_SEGMENTS: usize = 2;
 
 /// At least `len` zeroed bytes, in huge pages where the system has them. Faulting in small pages, and
 /// striding across them, would take a tenth of the time of encoding.
 pub(crate) fn zeroed(len: usize) -> Result<MmapMut> {
-    exactly(len.next_multiple_of(HUGE_PAGE))
+    map(len.next_multiple_of(HUGE_PAGE))
 }
 
-/// The same, but no longer than `len`, so that its ends may lie in small pages.
-pub fn exactly(len: usize) -> Result<MmapMut> {
+fn map(len: usize) -> Result<MmapMut> {
     let map = MmapMut::map_anon(len).map_err(|_| Error::OutOfMemory { len })?;
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     Ok(map)
+}
+
+/// Memory for segments on their way, which is used again: fresh memory for each would take a tenth of an upload.
+#[derive(Clone, Debug, Default)]
+pub struct Buffers {
+    spare: Arc<Mutex<Vec<MmapMut>>>,
+}
+
+impl Buffers {
+    /// Those of this process. The spare ones are freed once nobody holds this, or one of its buffers.
+    pub fn shared() -> Buffers {
+        static SHARED: Mutex<Weak<Mutex<Vec<MmapMut>>>> = Mutex::new(Weak::new());
+        let mut shared = lock(&SHARED);
+        let spare = shared.upgrade().unwrap_or_default();
+        *shared = Arc::downgrade(&spare);
+        Buffers { spare }
+    }
+
+    /// `len` bytes, which may still hold another segment's.
+    pub fn get(&self, len: usize) -> Result<Buffer> {
+        let spare = if len as u64 == SEGMENT_BYTES { lock(&self.spare).pop() } else { None };
+        Ok(Buffer { map: Some(spare.map_or_else(|| map(len), Ok)?), home: self.clone() })
+    }
+}
+
+/// One of the [`Buffers`].
+#[derive(Debug)]
+pub struct Buffer {
+    /// `None` only while it is dropped.
+    map: Option<MmapMut>,
+    home: Buffers,
+}
+
+impl Deref for Buffer {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        self.map.as_deref().unwrap_or_default()
+    }
+}
+
+impl DerefMut for Buffer {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        self.map.as_deref_mut().unwrap_or_default()
+    }
+}
+
+impl AsRef<[u8]> for Buffer {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        let mut spare = lock(&self.home.spare);
+        if spare.len() < MOST_SPARE_SEGMENTS {
+            spare.extend(self.map.take_if(|map| map.len() as u64 == SEGMENT_BYTES));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_few_whole_segments_are_used_again_and_no_other_length() {
+        let (buffers, whole) = (Buffers::default(), SEGMENT_BYTES as usize);
+        let lens = [5, whole, 0, whole, whole];
+        let get_all = || lens.map(|len| buffers.get(len).unwrap());
+        for mut buffer in get_all() {
+            buffer.iter_mut().take(1).for_each(|byte| *byte = 1);
+        }
+        let again = get_all();
+        assert_eq!(again.each_ref().map(|buffer| buffer.len()), lens);
+        assert_eq!(again.map(|buffer| buffer.first() == Some(&1)), [false, true, false, true, false]);
+    }
 }

@@ -67,7 +67,7 @@ pub use tree::build_tree;
 pub use verify::verify;
 
 #[doc(hidden)]
-pub use buffer::exactly as large_buffer;
+pub use buffer::{Buffer, Buffers};
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub use {hash::root_of_blocks, tree::fuzz_tree_file};

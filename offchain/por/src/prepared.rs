@@ -97,7 +97,7 @@ impl Prepared {
         self.segment_in(segment, |len| Ok(vec![0; len]))
     }
 
-    /// The same, in the memory that `allocate` gives for its length.
+    /// The same, in the memory that `allocate` gives for its length. It overwrites all of that.
     #[doc(hidden)]
     pub fn segment_in<B: DerefMut<Target = [u8]>>(
         &self,

@@ -90,6 +90,6 @@ impl<I: Iterator> Queue<I> {
 }
 
 /// A worker's panic reaches the caller through its scope, so poisoning adds nothing.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

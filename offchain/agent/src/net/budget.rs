@@ -16,6 +16,7 @@ use axum::{
 use bytes::Bytes;
 use futures::{stream::BoxStream, StreamExt};
 use http_body_util::BodyExt;
+use rcsp_por::Buffers;
 use rcsp_protocol::DealId;
 use std::{
     collections::HashMap,
@@ -30,6 +31,8 @@ use tokio::{
 
 /// How often a waiting request looks for memory, or for a holder that has fallen behind.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
+/// How long a segment's memory is kept for the next.
+const NEXT_SEGMENT_WITHIN: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 enum Stage {
@@ -154,10 +157,15 @@ impl Budget {
     /// Like [`receive`](Self::receive), for a segment, in one of the deal's turns.
     pub async fn receive_in_turn(&self, id: DealId, body: Body, limit: usize) -> Reply<(Bytes, Share)> {
         let share = self.take(id, declared_len(&body, limit)?).await?;
-        let mut buffer = rcsp_por::large_buffer(share.holding.bytes).map_err(|_| Reject::busy())?;
+        let buffers = Buffers::shared();
+        let mut buffer = buffers.get(share.holding.bytes).map_err(|_| Reject::busy())?;
         let mut unfilled = &mut buffer[..];
         share.read(body, &mut unfilled).await?;
         let len = share.holding.bytes - unfilled.len();
+        tokio::spawn(async move {
+            let _kept = buffers;
+            sleep(NEXT_SEGMENT_WITHIN).await;
+        });
         Ok((Bytes::from_owner(buffer).slice(..len), share))
     }
 }

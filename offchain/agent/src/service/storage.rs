@@ -3,7 +3,7 @@
 use super::{Context, Data, Input, Rejected, Service, Setup, Size};
 use crate::{Error, Result};
 use bytes::Bytes;
-use rcsp_por::{large_buffer, FileKey, Layout, Prepared};
+use rcsp_por::{Buffers, FileKey, Layout, Prepared};
 use rcsp_protocol::{
     piece::{Seed, CHALLENGES},
     Cycle, Digest, FileStatement, Shape,
@@ -30,7 +30,9 @@ impl Storage {
     pub(crate) fn setup_of(prepared: Prepared) -> Setup {
         let info = prepared.info();
         let metadata = FileStatement::metadata(&info.root, info.blocks);
-        let segment = move |number| Ok(Bytes::from_owner(prepared.segment_in(number, large_buffer)?));
+        let buffers = Buffers::shared();
+        let segment =
+            move |number| Ok(Bytes::from_owner(prepared.segment_in(number, |len| buffers.get(len))?));
         Setup { metadata, verification_key: Vec::new(), input_len: info.len, segments: Arc::new(segment) }
     }
 
