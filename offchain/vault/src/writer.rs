@@ -104,7 +104,24 @@ impl Writer {
     /// Adds `bytes` to the object. When the spool is full, it does as [`Vault::when_full`] says. After an error the
     /// writer can only be dropped.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.guarded(|writer| writer.write_all(bytes))
+        self.write_and(bytes, || ())
+    }
+
+    /// The same, and then `more`, which need not wait for the MD5. That takes longer than all the rest of a write.
+    pub(crate) fn write_and<T>(&mut self, bytes: &[u8], more: impl FnOnce() -> T) -> Result<T> {
+        let mut md5 = mem::take(&mut self.object.md5);
+        let store = || self.guarded(|writer| writer.write_all(bytes)).map(|()| more());
+        let outcome = if bytes.len() < HASHED_SIDE_BY_SIDE {
+            md5.update(bytes);
+            store()
+        } else {
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| md5.update(bytes));
+                store()
+            })
+        };
+        self.object.md5 = md5;
+        outcome
     }
 
     /// The number of bytes so far.
@@ -196,20 +213,8 @@ impl Writer {
                 })
             }
         };
-        let Unfinished { md5, extent, .. } = &mut self.object;
-        let mut store = || {
-            extent.update(bytes);
-            pack.file.write_all(bytes)
-        };
-        let written = if bytes.len() < HASHED_SIDE_BY_SIDE {
-            md5.update(bytes);
-            store()
-        } else {
-            rayon::in_place_scope(|scope| {
-                scope.spawn(|_| md5.update(bytes));
-                store()
-            })
-        };
+        self.object.extent.update(bytes);
+        let written = pack.file.write_all(bytes);
         written.map_err(|cause| Error::io(&self.vault.packs().path(&pack.id))(cause))?;
         let len = bytes.len() as u64;
         pack.len += len;

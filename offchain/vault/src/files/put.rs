@@ -13,6 +13,7 @@ use scale::Encode;
 use std::{
     fs::{self, File, Metadata},
     io::{self, ErrorKind, Read},
+    mem,
     os::unix::{
         ffi::{OsStrExt, OsStringExt},
         fs::MetadataExt,
@@ -26,11 +27,17 @@ const BYTES_AT_ONCE: usize = 1 << 20;
 const SETTLES_IN_SECONDS: i64 = 2;
 const SET_ID_BITS: u32 = 0o6000;
 
+type Buffers = [Vec<u8>; 2];
+
+fn buffers() -> Buffers {
+    [vec![0; BYTES_AT_ONCE], vec![0; BYTES_AT_ONCE]]
+}
+
 struct Putting {
     writer: Writer,
     transfer: Transfer,
     progress: Progress,
-    buffer: Vec<u8>,
+    buffers: Buffers,
     /// Of the vault's home.
     home: Metadata,
 }
@@ -66,27 +73,31 @@ fn fill(input: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
 impl Writer {
     /// Writes all that `input` gives. An error of its own is put down to `origin`.
     pub fn write_from(&mut self, input: impl Read, origin: &Path, progress: &Progress) -> Result<()> {
-        copy(input, self, &mut vec![0; BYTES_AT_ONCE], progress).map_err(|failure| match failure {
+        copy(input, self, &mut buffers(), progress).map_err(|failure| match failure {
             Failure::OfFile(cause) => Error::io(origin)(cause),
             Failure::OfVault(error) => error,
         })
     }
 }
 
+/// Reads into one of the `buffers` while the other is hashed.
 fn copy(
     mut input: impl Read,
     writer: &mut Writer,
-    buffer: &mut [u8],
+    [now, next]: &mut Buffers,
     progress: &Progress,
 ) -> Result<(), Failure> {
-    loop {
-        let len = fill(&mut input, buffer)?;
-        writer.write(&buffer[..len])?;
-        progress(len as u64);
-        if len < buffer.len() {
-            return Ok(());
-        }
+    let mut len = fill(&mut input, now)?;
+    while len == now.len() {
+        len = writer.write_and(now, || {
+            progress(now.len() as u64);
+            fill(&mut input, next)
+        })??;
+        mem::swap(now, next);
     }
+    writer.write(&now[..len])?;
+    progress(len as u64);
+    Ok(())
 }
 
 impl Vault {
@@ -101,7 +112,7 @@ impl Vault {
         let writer = self.writer()?;
         let progress = meter("storing", if root.is_dir() { bytes_under(path, &home) } else { root.len() });
         let mut putting =
-            Putting { writer, transfer: Transfer::default(), progress, buffer: vec![0; BYTES_AT_ONCE], home };
+            Putting { writer, transfer: Transfer::default(), progress, buffers: buffers(), home };
         if root.is_dir() {
             putting.tree(path, name)?;
         } else if name.as_bytes().ends_with(b"/") {
@@ -258,7 +269,7 @@ impl Putting {
 
     fn read(&mut self, file: &File, len: u64, attributes: Attributes) -> Result<Body, Failure> {
         // One byte more shows that it has grown, and one that never stops growing still ends.
-        let copied = copy(file.take(len + 1), &mut self.writer, &mut self.buffer, &self.progress);
+        let copied = copy(file.take(len + 1), &mut self.writer, &mut self.buffers, &self.progress);
         if let Err(Failure::OfVault(error)) = copied {
             return Err(error.into());
         }

@@ -1,6 +1,7 @@
 //! Folders go in, and come back as they were.
 
 use crate::{lab::*, shop::Conduct};
+use md5::{Digest, Md5};
 use rcsp_vault::{no_meter, Keeper, Meter, Name, Transfer};
 use std::{
     collections::BTreeMap,
@@ -89,6 +90,22 @@ async fn a_folder_comes_back_as_it_was_and_a_second_put_stores_only_what_changed
     assert_eq!((store(&keeper, &root).bytes, lab.status(&keeper).await.unplaced_changes), (1000, 2));
     keeper.reader().get(&name("docs"), &lab.path().join("again")).await.unwrap();
     assert!(tree(&lab.path().join("again")) == tree(&root));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_file_has_its_own_md5_wherever_it_ends_within_a_read() {
+    let lab = Lab::new(1).await;
+    let (keeper, root) = (lab.init(settings(1, 1)).await, lab.path().join("sizes"));
+    let lens = [0, 1, MIB - 1, MIB, MIB + 1, 2 * MIB, 3 * MIB + 7];
+    fs::create_dir(&root).unwrap();
+    lens.iter().for_each(|&len| fs::write(root.join(len.to_string()), noise(1, len)).unwrap());
+    assert_eq!(store(&keeper, &root).problems, []);
+    for len in lens {
+        let (text, bytes) = (format!("docs/{len}"), noise(1, len));
+        let object = keeper.vault().object(&name(&text)).unwrap().unwrap();
+        assert_eq!(object.etag().md5, *Md5::digest(&bytes), "{len}");
+        assert!(lab.read(&keeper, &text).await.unwrap() == bytes, "{len}");
+    }
 }
 
 #[tokio::test(start_paused = true)]
