@@ -214,8 +214,7 @@ impl Writer {
             }
         };
         self.object.extent.update(bytes);
-        let written = pack.file.write_all(bytes);
-        written.map_err(|cause| Error::io(&self.vault.packs().path(&pack.id))(cause))?;
+        pack.file.write_all(bytes).map_err(|cause| Error::io(&self.vault.packs().path(&pack.id))(cause))?;
         let len = bytes.len() as u64;
         pack.len += len;
         self.object.bytes += len;

@@ -16,7 +16,7 @@ use axum::{
 use bytes::Bytes;
 use futures::{stream::BoxStream, StreamExt};
 use http_body_util::BodyExt;
-use rcsp_por::Buffers;
+use rcsp_por::{Buffers, SEGMENT_BYTES};
 use rcsp_protocol::DealId;
 use std::{
     collections::HashMap,
@@ -31,7 +31,7 @@ use tokio::{
 
 /// How often a waiting request looks for memory, or for a holder that has fallen behind.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
-/// How long a segment's memory is kept for the next.
+/// How long a whole segment's memory is kept for the next.
 const NEXT_SEGMENT_WITHIN: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
@@ -162,10 +162,12 @@ impl Budget {
         let mut unfilled = &mut buffer[..];
         share.read(body, &mut unfilled).await?;
         let len = share.holding.bytes - unfilled.len();
-        tokio::spawn(async move {
-            let _kept = buffers;
-            sleep(NEXT_SEGMENT_WITHIN).await;
-        });
+        if len as u64 == SEGMENT_BYTES {
+            tokio::spawn(async move {
+                let _kept = buffers;
+                sleep(NEXT_SEGMENT_WITHIN).await;
+            });
+        }
         Ok((Bytes::from_owner(buffer).slice(..len), share))
     }
 }

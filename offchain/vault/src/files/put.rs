@@ -27,9 +27,9 @@ const BYTES_AT_ONCE: usize = 1 << 20;
 const SETTLES_IN_SECONDS: i64 = 2;
 const SET_ID_BITS: u32 = 0o6000;
 
-type Buffers = [Vec<u8>; 2];
+type ReadBuffers = [Vec<u8>; 2];
 
-fn buffers() -> Buffers {
+fn read_buffers() -> ReadBuffers {
     [vec![0; BYTES_AT_ONCE], vec![0; BYTES_AT_ONCE]]
 }
 
@@ -37,7 +37,7 @@ struct Putting {
     writer: Writer,
     transfer: Transfer,
     progress: Progress,
-    buffers: Buffers,
+    buffers: ReadBuffers,
     /// Of the vault's home.
     home: Metadata,
 }
@@ -73,7 +73,7 @@ fn fill(input: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
 impl Writer {
     /// Writes all that `input` gives. An error of its own is put down to `origin`.
     pub fn write_from(&mut self, input: impl Read, origin: &Path, progress: &Progress) -> Result<()> {
-        copy(input, self, &mut buffers(), progress).map_err(|failure| match failure {
+        copy(input, self, &mut read_buffers(), progress).map_err(|failure| match failure {
             Failure::OfFile(cause) => Error::io(origin)(cause),
             Failure::OfVault(error) => error,
         })
@@ -84,7 +84,7 @@ impl Writer {
 fn copy(
     mut input: impl Read,
     writer: &mut Writer,
-    [now, next]: &mut Buffers,
+    [now, next]: &mut ReadBuffers,
     progress: &Progress,
 ) -> Result<(), Failure> {
     let mut len = fill(&mut input, now)?;
@@ -112,7 +112,7 @@ impl Vault {
         let writer = self.writer()?;
         let progress = meter("storing", if root.is_dir() { bytes_under(path, &home) } else { root.len() });
         let mut putting =
-            Putting { writer, transfer: Transfer::default(), progress, buffers: buffers(), home };
+            Putting { writer, transfer: Transfer::default(), progress, buffers: read_buffers(), home };
         if root.is_dir() {
             putting.tree(path, name)?;
         } else if name.as_bytes().ends_with(b"/") {
