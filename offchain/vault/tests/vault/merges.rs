@@ -37,6 +37,11 @@ async fn a_write_a_copy_and_a_deletion_during_a_merge_win_after_recovery_too() {
             break;
         }
     }
+    assert_eq!(
+        lab.status(&keeper).await.retired_volumes,
+        0,
+        "until it is placed, the old ones are the only copy"
+    );
     let vault = keeper.vault();
     put(&keeper, "a", b"newer");
     vault
