@@ -50,7 +50,7 @@ pub fn the_key_alone_brings_a_folder_back_and_lost_shares_are_replaced(net: &Tes
         .success());
     assert_eq!(user.run("vault check").status, 3);
 
-    let _daemon = user.start("vault run");
+    let daemon = user.start("vault run");
     eventually("the lost shares are replaced", || {
         let status = user.run("vault status").json;
         let is_new = |share: &Value| {
@@ -63,6 +63,8 @@ pub fn the_key_alone_brings_a_folder_back_and_lost_shares_are_replaced(net: &Tes
         assert!(deal["ending"]["faults"]["server"].as_u64().unwrap() >= 2, "{deal}");
     }
     assert_eq!(user.json("vault check")["bad_shares"], json!([]));
+    let log = daemon.log();
+    assert!(log.contains("FAILED") && !log.contains("rcsp client"), "a share is no file to fetch: {log}");
 }
 
 pub fn pipes_programs_and_ranges_go_in_and_out_as_the_help_says(net: &Testnet) {

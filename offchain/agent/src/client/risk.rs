@@ -130,7 +130,12 @@ pub enum Warning {
 impl Record {
     pub(super) fn warn(&self, deal: DealId, risk: Risk) {
         let warning = Warning::AtRisk { deal, name: self.receipt.name(), risk };
-        tracing::error!(message = &warning as &dyn Error);
+        if self.receipt.is_of_a_part() {
+            // Its keeper sees to it, so it goes as plain text, to which no advice about a file is added.
+            tracing::warn!("{warning}");
+        } else {
+            tracing::error!(message = &warning as &dyn Error);
+        }
     }
 
     /// Warns of the deal's end in its last cycle, and in each that begins within the time of notice.
