@@ -104,7 +104,7 @@ impl Session {
     }
 
     fn missing(&self, name: &str) -> String {
-        format!("no {name} is set; {}", self.how_to_set(name))
+        format!("no {name} is set; {}. To try things out, `rcsp devnet` prints one", self.how_to_set(name))
     }
 
     pub fn how_to_set(&self, name: &str) -> String {

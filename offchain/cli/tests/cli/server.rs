@@ -53,6 +53,7 @@ fn a_missing_or_mistyped_setting_is_named() {
     let desk = Desk::new();
     desk.json("server init --key //Bob");
     desk.fails("client run --once --key //Alice", 1, "no deployment is set");
+    desk.fails("client run --once --key //Alice", 1, "`rcsp devnet` prints one");
     desk.fails("deploy --key //Alice", 1, "no node is set");
     desk.write("home/config.toml", "nodes = \"ws://127.0.0.1:1\"");
     desk.fails("deploy", 1, "did you mean `node`?");
