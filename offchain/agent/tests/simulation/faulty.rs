@@ -215,8 +215,8 @@ pub fn spoil_links(stage: &Arc<Stage>, world: &World) {
             is_cut.then(|| stage.note(path.rsplit('/').next(), "link cut")).is_some()
         }
     });
-    let stage = stage.clone();
-    world.meddle(move |_, path| {
+    let (stage, arbiter) = (stage.clone(), world.arbiter_address.clone());
+    world.meddle(move |host, path| {
         let rng = &mut rng_of_the_moment(&stage, 1);
         let spoilers =
             [Mishap::Stall, Mishap::StallReply, Mishap::LoseReply, Mishap::Garble, Mishap::Shorten];
@@ -232,6 +232,9 @@ pub fn spoil_links(stage: &Arc<Stage>, world: &World) {
         };
         let stalls = matches!(mishap, Mishap::Stall | Mishap::StallReply);
         stage.note(path.rsplit('/').next(), if stalls { "link stalled" } else { "reply spoilt" });
+        if stalls && host == arbiter.host() {
+            stage.state().stalls_at_the_arbiter.push(stage.now());
+        }
         mishap
     });
 }

@@ -144,14 +144,17 @@ impl Drop for Witness {
 
 type Counts = BTreeMap<&'static str, u64>;
 
+/// A seed, and the version of the contracts that it is played on.
+type Run = (u64, Version);
+
 /// What a run met with, or its seed if it failed.
 type Outcome = Result<Counts, u64>;
 
 #[tokio::main(flavor = "current_thread", start_paused = true)]
-async fn run_on_one_chain(seeds: &[u64], is_replay: bool, outcomes: &mut Vec<Outcome>) {
+async fn run_on_one_chain(runs: &[Run], is_replay: bool, outcomes: &mut Vec<Outcome>) {
     let theatre = Theatre::new().await;
-    for &seed in seeds {
-        let stage = Stage::new(&theatre, Script::new(seed, version_of(seed))).await;
+    for &(seed, version) in runs {
+        let stage = Stage::new(&theatre, Script::new(seed, version)).await;
         let _witness = Witness { stage: stage.clone(), is_replay };
         let before = invariants::Balances::read(&stage).await;
         actors::play(&stage).await;
@@ -161,11 +164,11 @@ async fn run_on_one_chain(seeds: &[u64], is_replay: bool, outcomes: &mut Vec<Out
 }
 
 /// A run that fails may leave its chain in any state, so the seeds after it get a new one.
-fn run_in_turn(seeds: &[u64], is_replay: bool) -> Vec<Outcome> {
+fn run_in_turn(runs: &[Run], is_replay: bool) -> Vec<Outcome> {
     let mut outcomes = Vec::new();
-    while let left @ [_, ..] = &seeds[outcomes.len()..] {
+    while let left @ [_, ..] = &runs[outcomes.len()..] {
         if catch_unwind(AssertUnwindSafe(|| run_on_one_chain(left, is_replay, &mut outcomes))).is_err() {
-            outcomes.push(Err(seeds[outcomes.len()]));
+            outcomes.push(Err(runs[outcomes.len()].0));
         }
     }
     outcomes
@@ -173,10 +176,10 @@ fn run_in_turn(seeds: &[u64], is_replay: bool) -> Vec<Outcome> {
 
 /// Gives each chain a thread, with a clock of its own.
 fn run_side_by_side(seeds: &[u64], is_replay: bool) -> Vec<Outcome> {
+    let runs: Vec<Run> = seeds.iter().map(|&seed| (seed, version_of(seed))).collect();
     thread::scope(|scope| {
-        let chains = seeds.chunks(RUNS_ON_ONE_CHAIN);
-        let threads: Vec<_> =
-            chains.map(|seeds| scope.spawn(move || run_in_turn(seeds, is_replay))).collect();
+        let chains = runs.chunks(RUNS_ON_ONE_CHAIN);
+        let threads: Vec<_> = chains.map(|runs| scope.spawn(move || run_in_turn(runs, is_replay))).collect();
         threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
     })
 }
@@ -213,7 +216,14 @@ fn an_honest_party_loses_nothing_whatever_happens() {
 
 #[test]
 fn a_renewal_that_is_cancelled_before_its_opening_is_forgotten_in_the_end() {
-    for outcome in run_in_turn(&[1957, 7677], false) {
+    for outcome in run_in_turn(&[(1957, Version::V2), (7677, Version::V2)], false) {
         assert!(outcome.unwrap().contains_key(actors::GIVEN_UP_UNOPENED));
+    }
+}
+
+#[test]
+fn a_server_keeps_the_data_while_its_link_to_the_arbiter_stalls_again_and_again() {
+    for outcome in run_in_turn(&[(19415, Version::V2)], false) {
+        assert!(outcome.unwrap()["link stalled"] >= 3);
     }
 }

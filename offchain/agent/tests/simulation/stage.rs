@@ -97,6 +97,8 @@ pub struct State {
     /// In the order in which they were opened.
     deals: Vec<History>,
     pub rotten_blocks: BTreeSet<u64>,
+    /// When requests to the arbiter began that never got a reply.
+    pub stalls_at_the_arbiter: Vec<Timestamp>,
     pub receiver_agreed_in_the_bubble: bool,
 }
 

@@ -25,11 +25,23 @@ pub fn check_now(stage: &Stage, world: &World) {
 }
 
 /// A server that relays to an arbiter that stalls gives up after half of the time that is left for answers.
+fn patience_at(deal: &History, time: Timestamp) -> Millis {
+    (deal.dispute_time().end - time) / 2
+}
+
+/// The longest that one try can take.
 fn wait_for_the_arbiter(deal: &History) -> Millis {
     if !deal.has_arbiter() || deal.start().is_none() || deal.cycles == 0 {
         return 0;
     }
-    (deal.dispute_time().end - deal.complaint_time().end) / 2
+    patience_at(deal, deal.complaint_time().end)
+}
+
+/// Until the server has reached the arbiter, it cannot know that no pieces are demanded.
+fn end_of_the_last_stall(stage: &Stage, deal: &History) -> Option<Timestamp> {
+    let time_to_relay = deal.complaint_time().end..deal.dispute_time().end;
+    let last = *stage.state().stalls_at_the_arbiter.iter().rfind(|time| time_to_relay.contains(time))?;
+    Some(last + patience_at(deal, last))
 }
 
 /// Whether the deal is a reason to have its data at `now`. One that waits for its later start is none.
@@ -43,7 +55,8 @@ fn pays_for(stage: &Stage, deal: &History, now: Timestamp) -> bool {
         // Its time for a report is that of a deal with no notice.
         deal.dispute_time().end + WINDOW
     } else if deal.has_arbiter() {
-        deal.complaint_time().end + (u64::from(deal.terms.cycles) + 1) * WINDOW
+        let usual = deal.complaint_time().end + (u64::from(deal.terms.cycles) + 1) * WINDOW;
+        end_of_the_last_stall(stage, deal).map_or(usual, |end| usual.max(end + WINDOW))
     } else {
         // An honest server answers the last demand within a window.
         deal.complaint_time().end + WINDOW
