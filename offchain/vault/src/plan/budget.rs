@@ -52,14 +52,13 @@ pub enum Purpose {
 }
 
 impl View {
+    /// A deal whose audits fail counts in full, as its server is paid again from the day that it passes.
     pub fn cost_of(&self, share: &ShareView) -> Balance {
         let cost = &share.record.cost;
         let prices = share.running().filter(|(_, term)| self.now < term.end).map(|(deal, _)| deal.price);
         let is_to_come = share.state == ShareState::Unknown || share.starting().is_some();
         let is_to_be_renewed = share.is_held() && !share.has_notice();
         let price = match prices.max() {
-            // It earns nothing while its audits fail.
-            Some(_) if share.state == ShareState::Lost && share.is_failing() == Some(true) => 0,
             Some(price) if share.starting().is_none() => price,
             Some(price) => price.max(cost.price),
             None if is_to_come || is_to_be_renewed => cost.price,
@@ -76,6 +75,11 @@ impl View {
 
     pub fn spending(&self) -> Balance {
         sum(self.shares().map(|share| self.cost_of(share)))
+    }
+
+    /// The spending that is left once every notice has run.
+    fn lasting_spending(&self) -> Balance {
+        sum(self.shares().filter(|share| !share.has_notice()).map(|share| self.cost_of(share)))
     }
 
     fn dearest_share(&self) -> Balance {
@@ -110,8 +114,13 @@ impl View {
 
     /// Whether it is time to merge, if the next flushes are to find room. A merge frees none until its notice has run.
     pub fn is_budget_tight(&self) -> bool {
-        let staying = sum(self.shares().filter(|share| !share.has_notice()).map(|share| self.cost_of(share)));
         let shares = reserved_shares(self.settings()) + VOLUMES_AHEAD * Balance::from(self.settings().shares);
-        staying.saturating_add(self.dearest_share().saturating_mul(shares)) > self.settings().budget
+        sum([self.lasting_spending(), self.dearest_share().saturating_mul(shares)]) > self.settings().budget
+    }
+
+    /// Whether repairs are owed for which no notice that is running will make room.
+    pub fn is_repair_held_up(&self) -> bool {
+        let owed = self.owed();
+        owed > 0 && sum([self.lasting_spending(), owed]) > self.settings().budget
     }
 }

@@ -161,8 +161,10 @@ pub fn due(view: &View, local: &Local) -> Vec<Step> {
         own_pending().filter(|it| !is_merge(it)).filter_map(|volume| fill(volume, Reason::NewData, now)),
     );
     steps.extend(view.volumes.iter().filter_map(mark_lost));
-    let is_budget_tight = view.is_budget_tight();
-    steps.extend(view.volumes.iter().filter_map(|volume| dismiss(volume, is_budget_tight, now)));
+    let (is_budget_tight, is_repair_held_up) = (view.is_budget_tight(), view.is_repair_held_up());
+    let is_in_the_way =
+        |lost: &ShareView| is_repair_held_up || (is_budget_tight && lost.is_failing() != Some(true));
+    steps.extend(view.volumes.iter().filter_map(|volume| dismiss(volume, is_in_the_way, now)));
     // Until its index is in, the spool still holds what the last volume has taken.
     let is_sealing = local.sealed.iter().any(|&id| view.volume(id).is_none_or(|volume| !is_merge(volume)));
     steps.extend((local.is_ripe(now) && !is_sealing).then_some(Step::Seal));
@@ -277,7 +279,8 @@ fn mark_lost(volume: &VolumeView) -> Option<Step> {
     salts(volume.shares.iter().filter(is_due)).map(|salts| Step::MarkLost(volume.id(), salts))
 }
 
-fn dismiss(volume: &VolumeView, is_budget_tight: bool, now: Timestamp) -> Option<Step> {
+/// A lost share's deal runs on, to collect its penalties, unless it `is_in_the_way` in the budget.
+fn dismiss(volume: &VolumeView, is_in_the_way: impl Fn(&ShareView) -> bool, now: Timestamp) -> Option<Step> {
     let dismissal = |share: &ShareView| {
         if share.state == ShareState::Placing {
             // One that is newer than the holder is to take over from it.
@@ -289,9 +292,7 @@ fn dismiss(volume: &VolumeView, is_budget_tight: bool, now: Timestamp) -> Option
         if share.note.has_notice || !(volume.is_retired() || volume.is_replaced(share)) {
             return None;
         }
-        // A lost share's deal runs on, to collect its penalties.
-        let is_paid_in_vain = is_budget_tight && share.is_failing() != Some(true);
-        if volume.is_retired() || share.state != ShareState::Lost || is_paid_in_vain {
+        if volume.is_retired() || share.state != ShareState::Lost || is_in_the_way(share) {
             return share.running().next().map(|(deal, _)| Dismissal::Notice(deal.id));
         }
         let waiting = share.newest().filter(|(deal, term)| now < term.start && !deal.has_notice);

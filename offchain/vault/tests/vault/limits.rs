@@ -49,6 +49,33 @@ async fn new_data_leave_room_in_the_budget_for_a_repair() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_failing_deal_gives_way_to_a_repair_and_its_servers_return_does_not_break_the_budget() {
+    let mut lab = Lab::new(2).await;
+    let keeper = lab.holding(settings(1, 2), b"first volume").await;
+    put(&keeper, "more", b"second volume");
+    lab.flush(&keeper).await;
+    lab.add_shop().await;
+    let share = lab.status(&keeper).await.cost / 4;
+    let budget = 5 * share + share / 2;
+    keeper.set(|settings| settings.budget = budget).await.unwrap();
+
+    lab.shops[0].behave(Conduct::Dead);
+    lab.pass(DAY + 12 * HOUR, &[&keeper]).await;
+    let status = lab.status(&keeper).await;
+    assert!(status.risks.iter().any(|risk| matches!(risk, Risk::OverBudget { .. })), "{status:#?}");
+    assert_eq!((lab.sent("open"), lab.sent("give_notice")), (5, 1));
+
+    lab.shops[0].behave(Conduct::Honest);
+    for _ in 0..16 {
+        lab.pass(6 * HOUR, &[&keeper]).await;
+        let status = lab.status(&keeper).await;
+        assert!(status.cost <= budget, "{status:#?}");
+    }
+    let status = lab.status(&keeper).await;
+    assert!(status.risks.is_empty() && status.may_fail == Some(1), "{status:#?}");
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_lack_of_money_is_told_with_its_sum_days_before_a_renewal_fails() {
     let mut lab = Lab::new(2).await;
     lab.owner = Signer::from_uri("//poor").unwrap();
