@@ -21,6 +21,11 @@ fn map(len: usize) -> Result<MmapMut> {
     Ok(map)
 }
 
+/// Only whole segments come one after another.
+fn is_used_again(len: usize) -> bool {
+    len as u64 == SEGMENT_BYTES
+}
+
 /// Memory for segments on their way, which is used again: fresh memory for each would take a tenth of an upload.
 #[derive(Clone, Debug, Default)]
 pub struct Buffers {
@@ -39,7 +44,7 @@ impl Buffers {
 
     /// `len` bytes, which may still hold another segment's.
     pub fn get(&self, len: usize) -> Result<Buffer> {
-        let spare = if len as u64 == SEGMENT_BYTES { lock(&self.spare).pop() } else { None };
+        let spare = if is_used_again(len) { lock(&self.spare).pop() } else { None };
         Ok(Buffer { map: Some(spare.map_or_else(|| map(len), Ok)?), home: self.clone() })
     }
 }
@@ -50,6 +55,13 @@ pub struct Buffer {
     /// `None` only while it is dropped.
     map: Option<MmapMut>,
     home: Buffers,
+}
+
+impl Buffer {
+    /// What to hold so that this memory is there for the next segment, if it is of any use to one.
+    pub fn keeper(&self) -> Option<Buffers> {
+        is_used_again(self.len()).then(|| self.home.clone())
+    }
 }
 
 impl Deref for Buffer {
@@ -76,7 +88,7 @@ impl Drop for Buffer {
     fn drop(&mut self) {
         let mut spare = lock(&self.home.spare);
         if spare.len() < MOST_SPARE_SEGMENTS {
-            spare.extend(self.map.take_if(|map| map.len() as u64 == SEGMENT_BYTES));
+            spare.extend(self.map.take_if(|map| is_used_again(map.len())));
         }
     }
 }
@@ -95,6 +107,7 @@ mod tests {
         }
         let again = get_all();
         assert_eq!(again.each_ref().map(|buffer| buffer.len()), lens);
+        assert_eq!(again.each_ref().map(|buffer| buffer.keeper().is_some()), lens.map(|len| len == whole));
         assert_eq!(again.map(|buffer| buffer.first() == Some(&1)), [false, true, false, true, false]);
     }
 }

@@ -16,7 +16,7 @@ use axum::{
 use bytes::Bytes;
 use futures::{stream::BoxStream, StreamExt};
 use http_body_util::BodyExt;
-use rcsp_por::{Buffers, SEGMENT_BYTES};
+use rcsp_por::Buffers;
 use rcsp_protocol::DealId;
 use std::{
     collections::HashMap,
@@ -157,14 +157,13 @@ impl Budget {
     /// Like [`receive`](Self::receive), for a segment, in one of the deal's turns.
     pub async fn receive_in_turn(&self, id: DealId, body: Body, limit: usize) -> Reply<(Bytes, Share)> {
         let share = self.take(id, declared_len(&body, limit)?).await?;
-        let buffers = Buffers::shared();
-        let mut buffer = buffers.get(share.holding.bytes).map_err(|_| Reject::busy())?;
+        let mut buffer = Buffers::shared().get(share.holding.bytes).map_err(|_| Reject::busy())?;
         let mut unfilled = &mut buffer[..];
         share.read(body, &mut unfilled).await?;
         let len = share.holding.bytes - unfilled.len();
-        if len as u64 == SEGMENT_BYTES {
+        if let Some(keeper) = buffer.keeper() {
             tokio::spawn(async move {
-                let _kept = buffers;
+                let _held = keeper;
                 sleep(NEXT_SEGMENT_WITHIN).await;
             });
         }
