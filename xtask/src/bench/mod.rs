@@ -146,16 +146,10 @@ fn hardware() -> String {
         .lines()
         .find_map(|line| line.strip_prefix("model name")?.split_once(": "))
         .map_or("an unknown CPU", |(_, name)| name);
-    let has = [("sha_ni", " with SHA-NI"), ("avx512f", " and AVX-512")].map(|(flag, name)| {
-        if info.contains(flag) {
-            name
-        } else {
-            ""
-        }
-    });
-    format!(
-        "{} cores of an {model}{}",
-        std::thread::available_parallelism().map_or(1, usize::from),
-        has.concat()
-    )
+    let has: Vec<_> = [("sha_ni", "SHA-NI"), ("avx512f", "AVX-512"), ("gfni", "GFNI")]
+        .into_iter()
+        .filter_map(|(flag, name)| info.contains(flag).then_some(name))
+        .collect();
+    let with = if has.is_empty() { String::new() } else { format!(" ({})", has.join(", ")) };
+    format!("{} cores of an {model}{with}", std::thread::available_parallelism().map_or(1, usize::from))
 }
