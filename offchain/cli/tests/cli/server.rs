@@ -52,8 +52,9 @@ fn an_address_that_names_no_machine_gets_a_warning() {
 fn a_missing_or_mistyped_setting_is_named() {
     let desk = Desk::new();
     desk.json("server init --key //Bob");
-    desk.fails("client run --once --key //Alice", 1, "no deployment is set");
-    desk.fails("client run --once --key //Alice", 1, "`rcsp devnet` prints one");
+    let ran = desk.run("client run --once --key //Alice");
+    let says = |phrase| ran.stderr.contains(phrase);
+    assert!(ran.status == 1 && says("no deployment is set") && says("`rcsp devnet` prints one"), "{ran:?}");
     desk.fails("deploy --key //Alice", 1, "no node is set");
     desk.write("home/config.toml", "nodes = \"ws://127.0.0.1:1\"");
     desk.fails("deploy", 1, "did you mean `node`?");
